@@ -1,0 +1,1 @@
+"""The mathematics of Beaconwatch: arrays in, arrays out; no I/O, clock or framework."""

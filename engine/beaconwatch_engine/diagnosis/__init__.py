@@ -1,0 +1,1 @@
+"""Which asset is at fault, from the alarms of trains at beacons."""

@@ -1,0 +1,1 @@
+"""When sending a crew costs least."""

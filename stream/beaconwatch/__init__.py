@@ -1,0 +1,1 @@
+"""Beaconwatch: fault diagnosis and maintenance orders for railway beacons and train antennas."""

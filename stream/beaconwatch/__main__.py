@@ -1,0 +1,3 @@
+from beaconwatch.cli.main import main
+
+main()
