@@ -95,4 +95,5 @@ class Model:
         rates = np.array(
             [[0, self.to_intermittent, self.to_hard], [self.heals, 0, self.worsens], [self.mended, 0, 0]], float
         )
-        return rates - np.diag(rates.sum(axis=1))
+        np.fill_diagonal(rates, -rates.sum(axis=1))
+        return rates
