@@ -1,23 +1,22 @@
-"""The belief that a beacon is faulty, as a Markov chain on a grid with one step for each passage.
+"""The belief in a beacon as a Markov chain on a grid, with one step for each passage of a healthy train.
 
-Only numpy is imported: every replay solves this chain before its first passage.
+A node is a level of P(faulty) and a share of that which is hard. One level alone will not do: where intermittent
+faults heal quickly, it gives thresholds that cost twice the optimum. Only numpy is imported, because every replay
+solves this chain before its first passage.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beaconwatch_engine.arrays import Floats
 from beaconwatch_engine.diagnosis.model import Model
-from beaconwatch_engine.errors import InputError
 
-_SPACING = 0.3  # between nodes, in log-odds
-GRID: Floats = np.concatenate([[0.0], 1 / (1 + np.exp(-np.arange(-15, 10, _SPACING))), [1.0]])
-# A chance per passage that keeps every state reachable, so that the chain has one steady state.
-_RARE = 1e-9
-# Typically, a fault is this many passages old when a crew is ordered.
-_AGE_AT_DETECTION = 3
+_LEVELS = 1 / (1 + np.exp(-np.arange(-21, 9.6, 0.5)))
+HARD_SHARES = np.array([0, 0.04, 0.25, 0.6, 0.9, 1])
+# The least chance of a fault between two passages, so that a beacon that never fails has a steady state too.
+_RARE = 1e-8
 
 
 def log_odds(probability: Floats | float) -> Floats:
@@ -25,114 +24,68 @@ def log_odds(probability: Floats | float) -> Floats:
     return np.asarray(np.log(bounded / (1 - bounded)))
 
 
-def from_log_odds(value: float) -> float:
+def from_log_odds(value: Floats | float) -> float:
     return 1 / (1 + math.exp(-value))
 
 
-@dataclass(frozen=True)
-class Fault:
-    """Intermittent and hard faults as one state, with the alarm odds and mean life of their mix at detection."""
-
-    starts: float  # per hour
-    ends: float
-    true_alarm: float
-    false_alarm: float
-
-    @classmethod
-    def of(cls, model: Model, trains_per_day: float) -> "Fault":
-        if not (math.isfinite(trains_per_day) and trains_per_day > 0):
-            raise InputError(f"trains_per_day must be finite and above 0, not {trains_per_day}")
-        headway = 24 / trains_per_day
-        rare = _RARE / headway
-        onset = np.array([model.to_intermittent, model.to_hard]) + rare
-        leaving = rare * np.eye(2) - model.beacon_generator()[1:, 1:]
-        mix = np.linalg.solve(leaving.T + np.eye(2) / (_AGE_AT_DETECTION * headway), onset)
-        mix /= mix.sum()
-        life = float(mix @ np.linalg.solve(leaving, np.ones(2)))
-        alarm = np.array(model.alarm)[:, 0]
-        return cls(float(onset.sum()), 1 / life, float(mix @ alarm[1:]), float(alarm[0]))
-
-    def drift(self, belief: Floats, hours: float) -> tuple[Floats, Floats]:
-        """The belief after `hours` without news, and the hours that the beacon is expected to be faulty meanwhile."""
-        rate = self.starts + self.ends
-        steady = self.starts / rate
-        forgotten = -math.expm1(-rate * hours)
-        return belief + (steady - belief) * forgotten, steady * hours + (belief - steady) * forgotten / rate
+def drift(generator: Floats, hours: float) -> tuple[Floats, Floats]:
+    """exp(generator × hours), and the hours spent faulty meanwhile from each state, by scaling and squaring."""
+    doublings = max(0, math.frexp(float(np.abs(generator).max()))[1] + math.frexp(hours)[1] + 5)
+    short = math.ldexp(hours, -doublings)
+    term, moves, spent = np.eye(3), np.eye(3), np.eye(3)
+    for order in range(1, 7):
+        term = term @ generator * (short / order)
+        moves, spent = moves + term, spent + term / (order + 1)
+    faulty_hours = spent[:, 1:].sum(axis=1) * short
+    for _ in range(doublings):
+        faulty_hours = faulty_hours + moves @ faulty_hours
+        moves = moves @ moves
+        moves /= moves.sum(axis=1, keepdims=True)
+    return moves, faulty_hours
 
 
 class BeliefChain:
-    """One headway and the passage that ends it, from each node of GRID. A crew can be ordered after an alarm."""
+    """Nodes are numbered level by level. Level 0 is a new beacon and the last level a certain fault."""
 
-    def __init__(self, fault: Fault, trains_per_day: float, repair_hours: float) -> None:
-        if not (math.isfinite(repair_hours) and repair_hours >= 0):
-            raise InputError(f"repair_hours must be finite and not negative, not {repair_hours}")
-        self.fault = fault
-        self.headway = 24 / trains_per_day
-        self.repair_hours = repair_hours
-        before, self.faulty_hours = fault.drift(GRID, self.headway)
-        self.alarm_chance = before * fault.true_alarm + (1 - before) * fault.false_alarm
-        self.after_alarm = before * fault.true_alarm / self.alarm_chance
-        self.after_silence = before * (1 - fault.true_alarm) / (1 - self.alarm_chance)
-        self.on_alarm = _onto_grid(self.after_alarm)
-        self.on_silence = _onto_grid(self.after_silence)
-        self.faulty_on_arrival, self.faulty_hours_awaiting_crew = fault.drift(self.after_alarm, repair_hours)
+    def __init__(self, model: Model, shortest_headway: float) -> None:
+        self.alarm = np.array(model.alarm)[:, 0]
+        self.generator = model.beacon_generator()
+        self.generator[0] += np.array([-2, 1, 1]) * _RARE / shortest_headway
+        # Beliefs far below the chance of a new fault are as good as 0.
+        negligible = min(-self.generator[0, 0] * shortest_headway / 5, 1e-3)
+        self.levels = np.concatenate([[0.0], _LEVELS[negligible < _LEVELS], [1.0]])
+        faulty = np.repeat(self.levels, len(HARD_SHARES))
+        hard = faulty * np.tile(HARD_SHARES, len(self.levels))
+        self.beliefs = np.stack([1 - faulty, faulty - hard, hard], axis=1)
 
-    def resting_belief(self) -> float:
-        """Where the belief settles while no train alarms."""
-        return crossing(self.after_silence - GRID)
+    def passage(self, before: Floats) -> Floats:
+        """The chance of each node after a passage, for each belief held just before it."""
+        joint = np.concatenate([before * self.alarm, before * (1 - self.alarm)])
+        chance = joint.sum(axis=1)
+        faulty = joint[:, 1] + joint[:, 2]
+        # Each belief is split between the four nodes around it, in shares that keep its mean.
+        level, up = _between(self.levels, faulty / chance)
+        share, harder = _between(HARD_SHARES, joint[:, 2] / np.maximum(faulty, 1e-300))
+        width, size = len(HARD_SHARES), len(self.beliefs)
+        corner = np.tile(np.arange(len(before)), 2) * size + level * width + share
+        cells = corner + np.array([[0], [1], [width], [width + 1]])
+        weights = chance * np.stack([(1 - up) * (1 - harder), (1 - up) * harder, up * (1 - harder), up * harder])
+        moves = np.bincount(cells.ravel(), weights.ravel(), len(before) * size)
+        return np.asarray(moves, float).reshape(len(before), size)
 
-    def ordering(self, threshold: float) -> Floats:
-        """For each node, the share of the beliefs it stands for that one alarm takes to the threshold."""
-        margin = log_odds(self.after_alarm) - log_odds(threshold)
-        # Beliefs crowd together where the drift outweighs the evidence, and a node then spans less.
-        span = np.maximum(np.abs(np.gradient(log_odds(self.after_alarm))), 1e-9)
-        return np.asarray(np.clip(margin / np.minimum(span, _SPACING) + 0.5, 0, 1))
-
-    def solve(self, orders: Floats, cost: Floats) -> tuple[Floats, Floats]:
-        """Cost per hour and each node's value relative to a new beacon, when a share `orders` of alarms sends a crew.
-
-        `cost` is what a step from each node is expected to cost; it may have a column for each kind of cost.
-        """
-        sent = self.alarm_chance * orders
-        moves = (self.alarm_chance - sent)[:, None] * self.on_alarm + (1 - self.alarm_chance)[:, None] * self.on_silence
-        system = np.eye(len(GRID)) - moves
-        # A visit leads to node 0, whose value is 0 by definition: its column is free to hold the cost per hour.
-        system[:, 0] = self.headway + sent * self.repair_hours
-        value = np.linalg.solve(system, cost)
-        per_hour = value[0].copy()
-        value[0] = 0
-        return per_hour, value
-
-    def long_run(self, threshold: float) -> tuple[float, float, float]:
-        """The share of time spent faulty, then false dispatches and interventions per hour."""
-        orders = self.ordering(threshold)
-        sent = self.alarm_chance * orders
-        counts = (
-            self.faulty_hours + sent * self.faulty_hours_awaiting_crew,
-            sent * (1 - self.faulty_on_arrival),
-            sent * self.faulty_on_arrival,
-        )
-        faulty, false_dispatches, interventions = np.maximum(self.solve(orders, np.stack(counts, axis=1))[0], 0)
-        return float(faulty), float(false_dispatches), float(interventions)
+    def first_alarm_threshold(self, headway: float) -> float:
+        """Halfway, in log-odds, between a beacon that never alarms and one that has just alarmed once."""
+        moves = drift(self.generator, headway)[0]
+        silences = moves * (1 - self.alarm)
+        for _ in range(12):
+            silences = silences @ silences
+            silences /= silences.max()
+        resting = silences[0] + [1e-300, 0, 0]
+        alarmed = resting @ moves * self.alarm
+        return from_log_odds(log_odds(np.array([1 - b[0] / b.sum() for b in (resting, alarmed)])).mean())
 
 
-def crossing(excess: Floats) -> float:
-    """The belief above which a quantity given on GRID is no longer positive."""
-    positive = np.flatnonzero(excess > 0)
-    if not len(positive):
-        return 0.0
-    last = positive[-1]
-    if last == len(GRID) - 1:
-        return 1.0
-    return float(GRID[last] + (GRID[last + 1] - GRID[last]) * excess[last] / (excess[last] - excess[last + 1]))
-
-
-def _onto_grid(beliefs: Floats) -> Floats:
-    """Split each belief between its two neighbouring nodes, keeping its mean."""
-    upper = np.clip(np.searchsorted(GRID, beliefs), 1, len(GRID) - 1)
-    share = np.clip((beliefs - GRID[upper - 1]) / (GRID[upper] - GRID[upper - 1]), 0, 1)
-    weights = np.zeros((len(beliefs), len(GRID)))
-    rows = np.arange(len(beliefs))
-    weights[rows, upper] = share
-    weights[rows, upper - 1] = 1 - share
-    return weights
+def _between(nodes: Floats, values: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """The node at or below each value, and how far the value is towards the next."""
+    below = np.clip(np.searchsorted(nodes, values) - 1, 0, len(nodes) - 2)
+    return below, np.clip((values - nodes[below]) / (nodes[below + 1] - nodes[below]), 0, 1)
