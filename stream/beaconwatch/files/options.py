@@ -1,0 +1,40 @@
+"""What a user can say about how files are to be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from beaconwatch.config import Config
+from beaconwatch_engine.errors import InputError
+
+DateOrder: TypeAlias = Literal["day-first", "month-first", "year-first"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)  # field, or table.field, to header
+    timezone: str = "UTC"
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    latest: int | None = None  # later times are rejected as in the future
+
+
+def read_options(config: Config, columns: list[str] | None = None, latest: int | None = None) -> ReadOptions:
+    """The config's settings, with each `FIELD=HEADER` of the command line laid over its columns."""
+    given: dict[str, str] = {}
+    for pair in columns or []:
+        name, _, header = pair.partition("=")
+        name = name.strip().lower()
+        if not name or not header.strip():
+            raise InputError(f"--column {pair!r} is not FIELD=HEADER, such as time=Horodatage")
+        if given.setdefault(name, header) != header:
+            raise InputError(f"--column gives {name} twice: {given[name]!r} and {header!r}")
+    files = config.files
+    if files.encoding is not None:
+        try:
+            b"\0\0\0\0".decode(files.encoding, "replace")
+        except (LookupError, ValueError):
+            raise InputError(f"encoding {files.encoding!r} is not the name of an encoding, such as cp1250") from None
+    mapping = {name.strip().lower(): header for name, header in config.columns.items()} | given
+    return ReadOptions(mapping, config.service.timezone, files.date_order, files.encoding, files.sheet, latest)

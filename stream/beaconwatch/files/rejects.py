@@ -1,0 +1,74 @@
+"""The rows that were not used, and what else the user should hear about the files."""
+
+import tempfile
+import weakref
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from typing import IO
+
+import msgspec
+
+from beaconwatch.records import Reject
+
+_HELD = 1000  # rejects kept in memory before they go to disk
+
+
+class RejectLog:
+    """Rejects in the order they were added, spooled to disk so that memory stays bounded."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._held: list[tuple[int, str, str, str, str]] = []
+        self._spool: IO[bytes] | None = None
+        self._pages: list[tuple[int, int]] = []  # offset and size in the spool
+        self._owners: dict[Hashable, int] = {}
+        self._counts: Counter[int] = Counter()
+        self._serial = 0
+
+    @property
+    def count(self) -> int:
+        return self._counts.total()
+
+    def add(self, reject: Reject, owner: Hashable = None) -> None:
+        """`owner` marks rejects that may have to be forgotten together."""
+        if owner not in self._owners:
+            self._serial += 1
+            self._owners[owner] = self._serial
+        self._counts[self._owners[owner]] += 1
+        self._held.append((self._owners[owner], reject.source, reject.position, reject.cause, reject.record))
+        if len(self._held) >= _HELD:
+            self._spill()
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def forget(self, owner: Hashable) -> None:
+        self._counts.pop(self._owners.pop(owner, 0), None)
+        if not self._counts:
+            self.clear()
+
+    def clear(self) -> None:
+        """Forget every reject. The notes stay."""
+        self._held, self._pages = [], []
+        self._owners.clear()
+        self._counts.clear()
+        if self._spool:
+            self._spool.truncate(0)
+
+    def __iter__(self) -> Iterator[Reject]:
+        if self._spool:
+            for offset, size in self._pages:
+                self._spool.seek(offset)
+                for owner, *texts in msgspec.msgpack.decode(self._spool.read(size)):
+                    if owner in self._counts:
+                        yield Reject(*(text.decode(errors="surrogatepass") for text in texts))
+        yield from (Reject(*row[1:]) for row in self._held if row[0] in self._counts)
+
+    def _spill(self) -> None:
+        if self._spool is None:
+            self._spool = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._spool.close)
+        rows = [(row[0], *(text.encode(errors="surrogatepass") for text in row[1:])) for row in self._held]
+        self._pages.append((self._spool.seek(0, 2), self._spool.write(msgspec.msgpack.encode(rows))))
+        self._held = []
