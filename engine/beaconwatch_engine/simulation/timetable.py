@@ -1,0 +1,46 @@
+"""A timetable in arrays, whether read from GTFS or made up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from beaconwatch_engine.arrays import Codes, Floats, Mask, Times
+
+EARTH_KM = 6371.0
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """Each trip is a sequence of hops from one call to the next. Hops are listed trip by trip, in order."""
+
+    lat: Floats  # of each station
+    lon: Floats
+    trip: Codes  # of each hop, numbered from 0 without gaps
+    origin: Codes
+    destination: Codes
+    departs: Times  # since the midnight of the trip's service day, so possibly more than a day
+    arrives: Times
+    midnight: Callable[[int], int]  # the instant from which the times of day 0, 1, 2... count
+    running: Callable[[int], Mask]  # which trips run on that day
+
+    def mean_runs(self, days: int) -> Floats:
+        """How often each trip runs, as a share of the first `days` days."""
+        return np.asarray(sum(self.running(day).astype(float) for day in range(days)) / days)
+
+
+def to_space(lat: Floats, lon: Floats) -> Floats:
+    """Points in km from the Earth's centre, between which a straight line is as good as the ground distance."""
+    north, east = np.radians(lat), np.radians(lon)
+    across = EARTH_KM * np.cos(north)
+    return np.stack([across * np.cos(east), across * np.sin(east), EARTH_KM * np.sin(north)], axis=-1)
+
+
+def to_degrees(points: Floats) -> tuple[Floats, Floats]:
+    x, y, z = points.T
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def ranks(counts: Times) -> Times:
+    """0 to count - 1 for each count in turn: each copy's place after `np.repeat(..., counts)`."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
