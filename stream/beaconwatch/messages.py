@@ -4,49 +4,42 @@ Bodies are first laid out as columns, by typed decoding where they are regular, 
 then checked at once by the rules that files follow. No bytes make a decoder raise.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
-from itertools import repeat
-from typing import Any
+from operator import attrgetter
+from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
 
 from beaconwatch.files import times
+from beaconwatch.files.bodies import UNKNOWN_BEACON, Refusal, read_records, refuse_records, spread, whole_refusal
 from beaconwatch.files.fields import Field
-from beaconwatch.files.values import EMPTY, FLAGS, JSON_ERRORS, Ids, cell_text, choose, clean_id, complaint, shown
+from beaconwatch.files.values import (
+    EMPTY,
+    FLAGS,
+    JSON_ERRORS,
+    Ids,
+    are_plain,
+    cell_text,
+    choose,
+    clean_id,
+    complaint,
+    shown,
+)
 from beaconwatch.files.vocabulary import ALARM, REPORT_FIELDS
 from beaconwatch.files.zones import to_utc
 from beaconwatch.records import Passages, Report
-from beaconwatch_engine.arrays import Times
+from beaconwatch_engine.arrays import Codes, Times
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
 
-UNKNOWN_BEACON = "unknown_beacon"  # true where a passage's beacon is empty on purpose
+__all__ = ["Refusal", "decode_passages", "decode_reports", "encode_passages"]
 
 
-class Refusal(msgspec.Struct, frozen=True):
-    body: int
-    position: int | None  # of the record in its body, or None if the whole body is unusable
-    cause: str
-    record: str  # complete enough to be sent again
-
-
-class _Passage(msgspec.Struct, gc=False):
-    """A regular record, or a regular object of columns."""
-
-    time: str | int | list[str | int]
-    train: str | int | list[str | int]
-    beacon: str | int | list[str | int]
-    alarm: int | bool | list[int | bool]
-    unknown_beacon: None = None
-
-
-class _Alarm(msgspec.Struct, gc=False, forbid_unknown_fields=True):
-    """The same without `alarm`. Any other key might be a misspelling of it, and needs a closer look."""
-
-    time: str | int | list[str | int]
-    train: str | int | list[str | int]
-    beacon: str | int | list[str | int]
+_LONE, _UNKNOWN = object(), object()  # stand in columns for no alarm key, and for a beacon that is unknown
+_IRREGULAR = (*JSON_ERRORS, TypeError)
+_NAMES = ("time", "train", "beacon", "alarm")
 
 
 class _Row(msgspec.Struct, gc=False):
@@ -57,12 +50,33 @@ class _Row(msgspec.Struct, gc=False):
     unknown_beacon: None = None
 
 
-_LONE, _UNKNOWN = object(), object()  # stand in columns for no alarm key, and for a beacon that is unknown
-_decode_regular = msgspec.json.Decoder(_Passage | list[_Row]).decode
-_decode_alarm = msgspec.json.Decoder(_Alarm).decode
-_decode_shape = msgspec.json.Decoder(dict[str, msgspec.Raw] | list[msgspec.Raw]).decode
-_decode_items = msgspec.json.Decoder(list[msgspec.Raw]).decode
-_decode_value = msgspec.json.Decoder(float_hook=str).decode  # an id written 12.10 keeps its last digit
+class _LoneRow(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """Any other key might be a misspelling of `alarm`, and needs a closer look."""
+
+    time: str | int
+    train: str | int
+    beacon: str | int
+    alarm: ClassVar[object] = _LONE
+
+
+class _Columns(msgspec.Struct):
+    time: str | int | list[str | int]
+    train: str | int | list[str | int]
+    beacon: str | int | list[str | int]
+    alarm: int | bool | list[int | bool]
+    unknown_beacon: None = None
+
+
+class _LoneColumns(msgspec.Struct, forbid_unknown_fields=True):
+    time: str | int | list[str | int]
+    train: str | int | list[str | int]
+    beacon: str | int | list[str | int]
+    alarm: ClassVar[object] = _LONE
+
+
+_decode_row: Callable[[bytes], Any] = msgspec.json.Decoder(_Row).decode
+_decode_lone_row: Callable[[bytes], Any] = msgspec.json.Decoder(_LoneRow).decode
+_DECODE_MANY = [msgspec.json.Decoder(kind).decode for kind in (_Columns | list[_Row], _LoneColumns | list[_LoneRow])]
 
 
 def decode_passages(bodies: Sequence[bytes], latest: int, timezone: str) -> tuple[Passages, Times, list[Refusal]]:
@@ -72,42 +86,38 @@ def decode_passages(bodies: Sequence[bytes], latest: int, timezone: str) -> tupl
     counts = [1] * len(bodies)
     refusals: list[Refusal] = []
     problems: dict[int, str] = {}
+    decode, spare = _decode_row, _decode_lone_row
     for index, body in enumerate(bodies):
         try:
-            found = _decode_regular(body)
-        except (*JSON_ERRORS, TypeError):
-            found = None
-        if type(found) is _Passage and list not in (
-            type(found.time),
-            type(found.train),
-            type(found.beacon),
-            type(found.alarm),
-        ):
-            time.append(found.time)
-            train.append(found.train)
-            beacon.append(found.beacon)
-            alarm.append(found.alarm)
+            row = decode(body)
+        except _IRREGULAR:
+            try:
+                row = spare(body)
+                decode, spare = spare, decode  # the next body is likely of the same kind
+            except _IRREGULAR:
+                row = None
+        if row is not None:
+            time.append(row.time)
+            train.append(row.train)
+            beacon.append(row.beacon)
+            alarm.append(row.alarm)
             continue
         before = len(time)
         try:
-            for column, values in zip(columns, _passage_columns(body, found, before, problems), strict=True):
+            for column, values in zip(columns, _passage_columns(body, before, problems), strict=True):
                 column.extend(values)
         except JSON_ERRORS as error:
-            refusals.append(_whole_refusal(index, body, error))
+            refusals.append(whole_refusal(index, body, error))
         counts[index] = len(time) - before
 
-    trains, beacons = Ids(), Ids()
-    passages = Passages(
-        _read_times(time, latest, timezone, problems),
-        _look_up("train", train, lambda value: trains[_read_id(value)], problems),
-        _look_up("beacon", beacon, lambda value: beacons["" if value is _UNKNOWN else _read_id(value)], problems),
-        _look_up("alarm", alarm, _read_alarm, problems).astype(np.uint8),
-        trains.names,
-        beacons.names,
-    )
+    moments = _read_times(time, latest, timezone, problems)
+    train_codes, trains = _read_ids("train", train, problems)
+    beacon_codes, beacons = _read_ids("beacon", beacon, problems)
+    flags = _look_up("alarm", alarm, _read_alarm, problems).astype(np.uint8)
+    passages = Passages(moments, train_codes, beacon_codes, flags, trains, beacons)
     origins = np.repeat(np.arange(len(bodies)), counts)
     if problems:
-        refusals += _refuse_records(bodies, origins, problems)
+        refusals += refuse_records(bodies, origins, problems)
         refusals.sort(key=lambda refusal: refusal.body)
         kept = np.delete(np.arange(len(time)), list(problems))
         passages, origins = _without_unused_ids(passages[kept]), origins[kept]
@@ -124,9 +134,9 @@ def decode_reports(
     problems: dict[int, str] = {}
     for index, body in enumerate(bodies):
         try:
-            records += _read_records(body, len(records), problems)
+            records += read_records(body, len(records), problems)
         except JSON_ERRORS as error:
-            refusals.append(_whole_refusal(index, body, error))
+            refusals.append(whole_refusal(index, body, error))
         origins += [index] * (len(records) - len(origins))
     moments = _read_times([record.get("time") for record in records], latest, timezone, problems).tolist()
     reports = []
@@ -137,7 +147,7 @@ def decode_reports(
             problems.setdefault(row, str(error))
         if row not in problems:
             reports.append(Report(moments[row], *values))
-    refusals += _refuse_records(bodies, np.array(origins), problems)
+    refusals += refuse_records(bodies, np.array(origins), problems)
     refusals.sort(key=lambda refusal: refusal.body)
     return reports, [body for row, body in enumerate(origins) if row not in problems], refusals
 
@@ -163,16 +173,17 @@ def encode_passages(passages: Passages) -> bytes:
     return msgspec.json.encode(records)
 
 
-def _passage_columns(body: bytes, found: Any, first: int, problems: dict[int, str]) -> list[Any]:
-    """Time, train, beacon and alarm of a body, of which `found` is the typed decoding if it is regular."""
-    if isinstance(found, list):
-        return [[getattr(row, name) for row in found] for name in ("time", "train", "beacon", "alarm")]
-    if found is not None:
-        return _spread({"time": found.time, "train": found.train, "beacon": found.beacon, "alarm": found.alarm})
-    try:
-        return _spread(msgspec.structs.asdict(_decode_alarm(body)) | {"alarm": _LONE})
-    except (*JSON_ERRORS, TypeError):
-        records = _read_records(body, first, problems)
+def _passage_columns(body: bytes, first: int, problems: dict[int, str]) -> list[Any]:
+    """Time, train, beacon and alarm of a body whose records take the rows from `first` on."""
+    for decode in _DECODE_MANY:
+        try:
+            found = decode(body)
+        except _IRREGULAR:
+            continue
+        if isinstance(found, list):
+            return [map(attrgetter(name), found) for name in _NAMES]
+        return spread({name: getattr(found, name) for name in _NAMES})
+    records = read_records(body, first, problems)
     for row, record in enumerate(records, first):
         if "alarm" not in record:
             if key := next(filter(_resembles_alarm, record), None):
@@ -180,81 +191,10 @@ def _passage_columns(body: bytes, found: Any, first: int, problems: dict[int, st
             record["alarm"] = _LONE
         if record.get(UNKNOWN_BEACON) in (True, "true") and record.get("beacon") in (None, ""):
             record["beacon"] = _UNKNOWN
-    return [[record.get(name) for record in records] for name in ("time", "train", "beacon", "alarm")]
+    return [[record.get(name) for record in records] for name in _NAMES]
 
 
 _resembles_alarm = lru_cache(maxsize=256)(ALARM.resembles)
-
-
-def _spread(columns: Mapping[str, Any]) -> list[Any]:
-    """Equally long columns, with each plain value standing for a whole one."""
-    lengths = {name: len(values) for name, values in columns.items() if isinstance(values, list)}
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{shown(name)} has {length}" for name, length in list(lengths.items())[:8])
-        raise ValueError(f"the columns are not equally long: {listed}")
-    count = next(iter(lengths.values()), 1)
-    return [values if isinstance(values, list) else [values] * count for values in columns.values()]
-
-
-def _split(body: bytes) -> list[Any]:
-    """Each record of a body: as it was written, or from columns as a dict of values as they were written."""
-    if not body:
-        raise ValueError("the body is empty")
-    body = bytes(body).removeprefix(b"\xef\xbb\xbf")
-    shape = _decode_shape(body)
-    if isinstance(shape, list):
-        return shape
-    # A list under a key of the sender's own is a column only if the record's own fields are.
-    listed = {name for name, raw in shape.items() if memoryview(raw)[0] == ord("[")}
-    if not listed & _FIELD_NAMES:
-        return [msgspec.Raw(body)]
-    columns = {name: _decode_items(raw) if name in listed else raw for name, raw in shape.items()}
-    count = len(_spread({name: columns[name] for name in columns if name in _FIELD_NAMES})[0])
-    spread = (v if isinstance(v, list) and len(v) == count else repeat(shape[n]) for n, v in columns.items())
-    return [dict(zip(columns, values, strict=True)) for values in zip(*spread, strict=False)]
-
-
-_FIELD_NAMES = {"train", "beacon", "alarm", UNKNOWN_BEACON, *(field.name for field in REPORT_FIELDS)}
-
-
-def _read_records(body: bytes, first: int, problems: dict[int, str]) -> list[dict[str, Any]]:
-    records = []
-    for row, written in enumerate(_split(body), first):
-        try:
-            if not isinstance(written, dict):
-                written = _decode_shape(written)
-            if isinstance(written, list):
-                raise ValueError("Expected `object`, got `array`")
-            records.append({key: _decode_value(raw) if key in _FIELD_NAMES else None for key, raw in written.items()})
-        except JSON_ERRORS as error:
-            records.append({})
-            problems[row] = f"not a JSON record: {error}"
-    return records
-
-
-def _as_received(data: Any) -> str:
-    return bytes(data or b"").decode(errors="backslashreplace")
-
-
-def _whole_refusal(index: int, body: bytes, error: BaseException) -> Refusal:
-    cause = str(error) if type(error) is ValueError else f"not a JSON record, array or object of columns: {error}"
-    return Refusal(index, None, cause, _as_received(body))
-
-
-def _refuse_records(bodies: Sequence[bytes], origins: Times, problems: dict[int, str]) -> list[Refusal]:
-    refusals, current, written, first = [], -1, [], 0
-    for row in sorted(problems):
-        if origins[row] != current:
-            current = int(origins[row])
-            first = int(np.searchsorted(origins, current))
-            try:
-                written = _split(bodies[current])
-            except JSON_ERRORS:  # typed decoding passed over a key that is not valid UTF-8
-                written = []
-        record = written[row - first] if row - first < len(written) else bodies[current]
-        text = _as_received(msgspec.json.encode(record) if isinstance(record, dict) else record)
-        refusals.append(Refusal(current, row - first, problems[row], text))
-    return refusals
 
 
 def _read_times(values: list[Any], latest: int, timezone: str, problems: dict[int, str]) -> Times:
@@ -268,14 +208,25 @@ def _read_times(values: list[Any], latest: int, timezone: str, problems: dict[in
     return stamps.time
 
 
-_clean_id = lru_cache(maxsize=1 << 18)(clean_id)
+def _read_ids(name: str, values: list[Any], problems: dict[int, str]) -> tuple[Codes, list[str]]:
+    ids = Ids()
+    with suppress(TypeError):  # a list or an object among them
+        if are_plain(distinct := dict.fromkeys(values)):
+            positions = dict(zip(distinct, range(len(distinct)), strict=True))
+            return np.fromiter(map(positions.__getitem__, values), np.int32, len(values)), list(distinct)
+    if bool in map(type, values):  # which as a key is the same as 0 or 1
+        values = [(value,) if type(value) is bool else value for value in values]
+    return _look_up(name, values, lambda value: ids["" if value is _UNKNOWN else _read_id(value)], problems), ids.names
+
+
+_remembered_id = lru_cache(maxsize=1 << 17)(clean_id)
 
 
 def _read_id(value: Any) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, tuple):
         raise ValueError("is not text")
-    text = cell_text(value)
-    if not (name := text if text.isascii() and text.isalnum() and 4 < len(text) < 64 else _clean_id(text[:1000])):
+    text = value if type(value) is str else cell_text(value)
+    if not (name := _remembered_id(text) if len(text) < 200 else clean_id(text)):
         raise ValueError(EMPTY)
     return name
 
@@ -310,7 +261,7 @@ def _look_up(name: str, values: list[Any], rule: Callable[[Any], int], problems:
         try:
             numbers[value] = rule(value)
         except ValueError as error:
-            causes[value] = complaint(name, cell_text(value), str(error))
+            causes[value] = complaint(name, cell_text(value[0] if type(value) is tuple else value), str(error))
     found = np.fromiter(map(numbers.__getitem__, values), np.int32, len(values))
     for row in np.flatnonzero(found < 0).tolist() if causes else ():
         problems.setdefault(row, causes[values[row]])

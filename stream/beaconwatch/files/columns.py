@@ -10,7 +10,7 @@ import pyarrow as pa
 from beaconwatch.files.fields import Field
 from beaconwatch.files.grid import Arrow, numbers, text_bytes
 from beaconwatch.files.numerals import parse_km, parse_number
-from beaconwatch.files.values import EMPTY, FLAGS, NO_VALUE, choose, clean_id, complaint
+from beaconwatch.files.values import EMPTY, FLAGS, NO_VALUE, PLAIN_BYTES, choose, clean_id, complaint
 from beaconwatch.records import MAX_ID_LENGTH
 from beaconwatch_engine.arrays import Codes, Floats, Mask, Times
 from beaconwatch_engine.errors import InputError
@@ -18,7 +18,7 @@ from beaconwatch_engine.errors import InputError
 Problems: TypeAlias = dict[int, str]  # by row
 
 _PLAIN_BYTES = np.zeros(256, np.bool_)
-_PLAIN_BYTES[list(b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz_-:/")] = True
+_PLAIN_BYTES[list(PLAIN_BYTES)] = True
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """CSV and its kin. pyarrow reads each piece; only the lines around one that it cannot take are read one by one."""
 
 import csv
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from functools import cache, partial
@@ -28,7 +29,10 @@ class Delimited(Grid):
         self._text = text
         lines = head.splitlines(keepends=True)
         best = (-2.0, 0)
-        for delimiter in [delimiter for delimiter in ",;\t|" if delimiter.encode() in head] or ",":
+        delimiters = [delimiter for delimiter in ",;\t|" if delimiter.encode() in head] or [","]
+        if delimiters == [","] and re.fullmatch(rb"[^,\r\n]+(?:[\r\n]+-?\d+(?:,\d+)?)+\s*", head):
+            delimiters = [";"]  # one column of numbers with decimal commas
+        for delimiter in delimiters:
             records = list(islice(_records(lines, delimiter, None), 2 * TITLE_ROWS))
             merit, position = find_header([cells or [] for cells, _ in records], score)
             if merit > best:

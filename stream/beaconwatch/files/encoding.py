@@ -1,10 +1,14 @@
 """Text in any of the encodings that people save in, as UTF-8."""
 
 import codecs
+import re
 from collections.abc import Callable, Generator
+from typing import TYPE_CHECKING
 
-from beaconwatch.files.sources import Source
 from beaconwatch_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from beaconwatch.files.sources import Source
 
 HEAD = 1 << 18
 LONGEST_LINE = 32 << 20
@@ -14,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CURE = 'Save it as UTF-8, or name its encoding in the config: [files] encoding = "cp1250"'
+_UTF8_ACCENT = re.compile(rb"[\xc2\xc3\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 
 
 def wide_encoding(name: str, head: bytes) -> str | None:
@@ -42,32 +46,48 @@ def is_utf8(data: bytes) -> bool:
 
 def from_windows(name: str, data: bytes) -> str:
     """Text that is not UTF-8 is Windows-1252, unless it makes no sense as such."""
-    from charset_normalizer import is_binary
-
     text = data.decode("cp1252", "replace")
-    foreign = [line for line in data[: 4 * HEAD].splitlines() if not line.isascii()][:200]
-    words = b" ".join(foreign).decode("cp1252", "replace")
-    # Western words have an accent here and there; other alphabets read as runs of them.
-    runs = sum(len(run) for run in "".join(" " if c.isascii() else "x" for c in words).split() if len(run) > 3)
-    if runs * 2 > sum(not c.isascii() for c in words) and runs > 8:
-        what = "is not text" if is_binary(data[:HEAD]) else "is neither UTF-8, UTF-16 nor Windows-1252"
-        raise InputError(f"{name}: the file {what}. {_CURE}")
+    # Western words have an accent here and there. Other code pages read as runs of accents, or as stray signs.
+    accents = len(re.findall(r"[^\0-\x7f]", text))
+    strange = sum(map(len, re.findall(r"[À-ÿ]{4,}|[^\0-\x7fÀ-ÿœŒ°º’‘“”«»–—…€§µ²±·©®\xa0]", text)))
+    if strange * 3 > accents:
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(data[:HEAD]).best()
+        raise InputError(
+            f"{name}: the text is neither UTF-8, UTF-16 nor Windows-1252. Save it as UTF-8, or for a table name its "
+            f'encoding in the config, perhaps [files] encoding = "{guess.encoding if guess else "cp850"}"'
+        )
     return text
+
+
+def decode_document(name: str, data: bytes) -> str:
+    """The text of a whole small file."""
+    utf8 = data.startswith(codecs.BOM_UTF8) or is_utf8(data) or _UTF8_ACCENT.search(data)
+    encoding = wide_encoding(name, data) or ("utf-8" if utf8 else None)
+    try:
+        return data.decode(encoding).lstrip("\ufeff") if encoding else from_windows(name, data)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: the text is damaged at byte {error.start}. Save it again as UTF-8") from None
 
 
 class Text:
     """A source's text, in pieces of UTF-8 that end where a line ends."""
 
-    def __init__(self, source: Source, code_page: str | None, notes: list[str]) -> None:
+    def __init__(self, source: "Source", code_page: str | None, notes: list[str]) -> None:
         self.source, self._code_page, self._notes = source, code_page, notes
         head = source.head(HEAD)
-        self._wide = wide_encoding(source.name, head)
+        wide = wide_encoding(source.name, head)
         self._marked = head.startswith(codecs.BOM_UTF8)
-        self.encoding = self._wide or "utf-8"
+        if code_page and codecs.lookup(code_page).name.startswith(("utf-16", "utf-32")):
+            self._code_page = code_page = None  # these show in the bytes, and the setting may be for another file
+        legacy = code_page and not (wide or self._marked or is_utf8(head[: whole_lines(head) or None]))
+        self._declared = wide or (code_page if legacy else None)  # of the whole file, where that is known
+        self.encoding = self._declared or "utf-8"
 
     def pieces(self, size: int, cut: Callable[[bytes], int]) -> Generator[tuple[bytes, float]]:
         """Each piece with the fraction done. `cut` says how much of some bytes is whole records."""
-        decoder = codecs.getincrementaldecoder(self._wide)("replace") if self._wide else None
+        decoder = codecs.getincrementaldecoder(self._declared)("replace") if self._declared else None
         rest, first = b"", True
         with self.source.open() as stream:
             while data := stream.read(size):
@@ -90,19 +110,19 @@ class Text:
             return data
         if self._marked:  # damaged bytes become U+FFFD, which no field accepts
             return data.decode(errors="replace").encode()
-        if self._code_page:
-            self.encoding = self._code_page
-            return data.decode(self._code_page, "replace").encode(errors="replace")
         # Line by line, since files joined end to end may differ, and one damaged byte must not garble the others.
         lines = data.splitlines(keepends=True)
+        lines = [line.decode(errors="replace").encode() if _UTF8_ACCENT.search(line) else line for line in lines]
         foreign = [index for index, line in enumerate(lines) if not is_utf8(line)]
-        from_windows(self.source.name, b"".join(lines[index] for index in foreign[:200]))
-        for index in foreign:
-            lines[index] = lines[index].decode("cp1252", "replace").encode()
-        self.encoding = "cp1252"
+        if not foreign:
+            return b"".join(lines)
         note = "text that is not UTF-8 is read as Windows-1252; [files] encoding in the config changes that"
-        if note not in self._notes:
+        if not self._code_page and note not in self._notes:
+            from_windows(self.source.name, b"".join(lines[index] for index in foreign[:200]))
             self._notes.append(note)
+        self.encoding = self._code_page or "cp1252"
+        for index in foreign:
+            lines[index] = lines[index].decode(self.encoding, "replace").encode(errors="replace")
         return b"".join(lines)
 
 

@@ -14,6 +14,7 @@ Kind: TypeAlias = Literal["text", "number", "integer", "km", "flag", "choice", "
 
 NO_COLUMN = "-"  # --column alarm=- says that there is none
 DATE_HEADERS = ("date", "jour", "day", "date passage", "date de passage", "date intervention", "date d'intervention")
+ZONE_HEADERS = ("timezone", "tz", "utc offset", "fuseau", "fuseau horaire", "décalage utc")
 
 # A remark in a header that does not change what the values mean. "PK (m)" or "time (days)" would.
 _REMARK = re.compile(
@@ -68,6 +69,7 @@ class Schema:
         names = {field.name: field.headers for field in self.fields}
         if any(field.kind == "time" for field in self.fields):
             names.setdefault("date", tuple(map(fold, DATE_HEADERS)))
+            names.setdefault("timezone", tuple(map(fold, ZONE_HEADERS)))
         found = {name: [named] for name in names if (named := _named(self.mapped(name), headers))}
         taken = {index for ranks in found.values() for index in ranks[0]}
         for name, spellings in names.items():
@@ -91,8 +93,20 @@ class Schema:
         complete = all(field in present for field in self.fields if field.required)
         return complete + len(present) / len(self.fields)
 
+    def refuse_misspelt_mapping(self, source: str, headers: Sequence[str], shared: frozenset[str]) -> None:
+        """`shared` are the fields of other tables that the same mapping may serve."""
+        names = [one.name for one in self.fields]
+        folded = set(map(fold, headers))
+        for key, header in self.columns.items():
+            table, _, name = key.rpartition(".")
+            known = name in names or name in shared
+            if known and table in ("", "passages", "reports", "beacons", self.table):
+                continue
+            if fold(header) in folded or any(one.resembles(name) for one in self.fields):
+                raise InputError(f"{source}: {key!r} is not a field to map. The fields are {', '.join(names)}")
+
     def bind(self, source: str, headers: Sequence[str], notes: list[str]) -> dict[str, int]:
-        """The column of each field. `date` is among them where it stands apart from a time."""
+        """The column of each field. `date` and `timezone` are among them where they stand apart from a time."""
         found = self.candidates(headers)
         present = self.present(headers)
         listing = ", ".join(shown(header) for header in headers[:40] if header.strip()) or "missing"

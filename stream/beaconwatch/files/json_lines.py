@@ -8,13 +8,13 @@ from typing import Any
 import msgspec
 import pyarrow as pa
 
-from beaconwatch.files.encoding import Text, whole_lines
+from beaconwatch.files.encoding import LONGEST_LINE, Text, whole_lines
 from beaconwatch.files.grid import Arrow, Block, Grid, Score, Task, Wanted, strings
 from beaconwatch.files.values import BLANKS, JSON_ERRORS, cell_text, fold
 from beaconwatch_engine.errors import InputError
 
 PIECE = 2 << 20
-LARGEST_DOCUMENT = 256 << 20
+LARGEST_DOCUMENT = LONGEST_LINE
 _RECORD = msgspec.json.Decoder(dict[str, Any], float_hook=str)  # an id written 12.10 keeps its last digit
 
 

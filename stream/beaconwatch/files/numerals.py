@@ -10,6 +10,8 @@ _PLAIN = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
 _KILOMETRE_POINT = re.compile(r"(-?)([0-9]{1,5}) ?([-+]) ?([0-9]{1,5}(?:[.,][0-9]+)?)")
+# SNCF letters the posts of a stretch that was added to a line. Such a point is sound, but is no distance.
+LETTERED_POINT = re.compile(r"[0-9]{0,4}[A-Z][-+][0-9]{3,4}")
 _UNIT = re.compile(r"^(?:pk|km)\.? *| *km$", re.IGNORECASE)
 _SPELLING = str.maketrans("\xa0\u202f\u2009−–", "   --")
 
@@ -44,6 +46,8 @@ def parse_number(text: str, is_decimal: Callable[[str], bool]) -> float:
 def parse_km(text: str) -> float:
     """Kilometres from `38,728`, `km 38.728`, or a post and the metres from it: `005+500`, `000-022`, `545+1022`."""
     text = _UNIT.sub("", _plain(text))
+    if LETTERED_POINT.fullmatch(text):
+        return math.nan
     if point := _KILOMETRE_POINT.fullmatch(text):
         negative, post, direction, metres = point.groups()
         return (int(post) * 1000 + float(direction + metres.replace(",", "."))) / (-1000 if negative else 1000)

@@ -50,6 +50,7 @@ class PassageLog:
         self._pass: Generator[Passages] | None = None
         self._notes: list[str] = []
         self._unsorted = self._recorded = False
+        self._count = 0
         self.files: list[dict[str, Any]] = []  # how each file was understood, as of the last pass
 
     def __enter__(self) -> Self:
@@ -61,8 +62,7 @@ class PassageLog:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pass:
-            self._pass.close()
+        self._end_pass()
         self._finder.close()
 
     def consume(self, function: Callable[[Iterator[Passages]], T]) -> T:
@@ -85,13 +85,22 @@ class PassageLog:
         return self._start(Ids(), Ids(), 1.0)
 
     def _start(self, trains: Ids, beacons: Ids, share: float) -> Iterator[Passages]:
-        if self._pass:
-            self._pass.close()
+        self._end_pass()
         self._rejects.forget(self)
         self._rejects.notes[:] = [note for note in self._rejects.notes if note not in self._notes]
         self._notes, self.files = [], []
         self._pass = self._read(trains, beacons, share)
-        return self._pass
+        return self._to_the_end(self._pass)
+
+    def _end_pass(self) -> None:
+        if self._pass:
+            self._pass.close()
+        self._pass = None
+
+    def _to_the_end(self, batches: Generator[Passages]) -> Iterator[Passages]:
+        yield from batches
+        if batches is not self._pass:
+            raise RuntimeError("the log was closed, or another pass begun, before this pass was over")
 
     def _sorted(self, batches: Iterator[Passages], trains: Ids, beacons: Ids) -> Iterator[Passages]:
         given = 0
@@ -133,6 +142,8 @@ class PassageLog:
         left_out: Counter[str] = Counter()
         with closing(reader.read(partial(self._rejects.add, owner=self))) as blocks:
             for rows in blocks:
+                if reader.dates_alone and rows.first == reader.grid.first_row:
+                    _refuse_dates_alone(reader)
                 columns = etcs.read_records(reader, rows, left_out) if recorder else rows.columns
                 if alarms_only:
                     columns["alarm"] = np.full(len(columns["time"]), LONE_ALARM, np.uint8)
@@ -168,6 +179,17 @@ class PassageLog:
                         f"Use --column alarm=HEADER, or --column alarm={NO_COLUMN} if every row is an alarm"
                     )
         return reader, False
+
+
+def _refuse_dates_alone(reader: TableReader) -> None:
+    """A day's passages of one train over one beacon would count as one, so the user must ask for that."""
+    headers, mapped = reader.grid.headers, reader.schema.mapped("time")
+    if mapped is None or reader.schema.lacks_mapped("time", headers):
+        raise InputError(
+            f"{reader.name}: {f'no column {mapped!r}, and ' if mapped else ''}{shown(headers[reader.bound['time']])} "
+            f"has no times of day. Its headers are {', '.join(map(shown, headers[:40]))}. "
+            "Use --column time=HEADER for the one that has, or for the dates if midnight will do"
+        )
 
 
 def _holds_flags(sample: Sequence[Sequence[str]], index: int) -> bool:

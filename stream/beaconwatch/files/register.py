@@ -12,9 +12,11 @@ from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.reader import Rows
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.table import read_blocks
-from beaconwatch.files.values import shown
+from beaconwatch.files.values import lookalikes, shown
 from beaconwatch.files.vocabulary import REGISTER_FIELDS
 from beaconwatch.records import DEFAULT_AREA, Beacon
+
+_TOTALS = frozenset({"Total", "TOTAL", "Totals", "Totaux", "Grand Total", "Total général", "Sous-total", "Subtotal"})
 
 
 def read_register(path: Path, options: ReadOptions, rejects: RejectLog) -> list[Beacon]:
@@ -24,6 +26,9 @@ def read_register(path: Path, options: ReadOptions, rejects: RejectLog) -> list[
     for reader, rows in read_blocks(path, "beacons", REGISTER_FIELDS, options, rejects):
         entries = map(Beacon, *(_values(rows, field.name) for field in REGISTER_FIELDS))
         for number, entry in zip(rows.numbers.tolist(), entries, strict=True):
+            if entry.beacon in _TOTALS:
+                reader.reject(rows.block, rows.first, number - rows.first, "a row of totals is no beacon")
+                continue
             if (first := register.setdefault(entry.beacon, entry)) is entry:
                 continue
             if first == entry:
@@ -33,6 +38,8 @@ def read_register(path: Path, options: ReadOptions, rejects: RejectLog) -> list[
                 reader.reject(rows.block, rows.first, number - rows.first, cause)
     if repeats:
         rejects.note(f"{path}: {repeats:,} rows repeat an earlier one and count once")
+    for spellings in lookalikes({entry.area for entry in register.values()}):
+        rejects.note(f"{path}: {' and '.join(map(shown, spellings))} look alike, and are different areas")
     return list(register.values())
 
 

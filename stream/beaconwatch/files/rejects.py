@@ -4,7 +4,7 @@ import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Hashable, Iterator
-from typing import IO
+from typing import IO, Any
 
 import msgspec
 
@@ -18,6 +18,7 @@ class RejectLog:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.files: list[dict[str, Any]] = []  # how each small table was understood
         self._held: list[tuple[int, str, str, str, str]] = []
         self._spool: IO[bytes] | None = None
         self._pages: list[tuple[int, int]] = []  # offset and size in the spool

@@ -4,7 +4,7 @@ table = read_table(path, [Field("depot"), Field("stock", "integer", ("quantité"
 dict(zip(table["depot"], table["stock"]))
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -14,8 +14,9 @@ import numpy as np
 
 from beaconwatch.files.fields import Field, Schema
 from beaconwatch.files.formats import open_grid
+from beaconwatch.files.interpreter import NO_TIME
 from beaconwatch.files.options import ReadOptions
-from beaconwatch.files.reader import NO_TIME, Rows, TableReader
+from beaconwatch.files.reader import Rows, TableReader
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.sources import Sources
 from beaconwatch_engine.arrays import Times
@@ -75,7 +76,6 @@ def read_blocks(
     fields: Sequence[Field],
     options: ReadOptions,
     rejects: RejectLog,
-    describe: Callable[[dict[str, Any]], None] | None = None,
 ) -> Iterator[tuple[TableReader, Rows]]:
     """The same a block at a time, with its reader, through which the caller can reject more rows."""
     schema = Schema(name, fields, options.columns)
@@ -87,5 +87,4 @@ def read_blocks(
                 yield reader, rows
             for note in reader.notes:
                 rejects.note(note)
-            if describe:
-                describe(reader.describe())
+            rejects.files.append(reader.describe())

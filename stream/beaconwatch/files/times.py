@@ -24,7 +24,7 @@ WIDEST = 64
 END_OF_TIME = 84_006 * DAY  # 2200-01-01
 
 # What a cell turned out to be. From CLOCK on, it cannot be used as it is.
-MOMENT, DATE, SERIAL, CLOCK, UNSETTLED, MISSING, UNREADABLE, IMPOSSIBLE, OUT_OF_RANGE, FUTURE = range(10)
+MOMENT, DATE, SERIAL, CLOCK, UNSETTLED, MISSING, UNREADABLE, IMPOSSIBLE, OUT_OF_RANGE, FUTURE, NO_ZONE = range(11)
 PROBLEMS = {
     SERIAL: "is not a time such as 2024-03-31T08:15:00Z",
     DATE: "has no time of day",
@@ -35,6 +35,7 @@ PROBLEMS = {
     IMPOSSIBLE: "is not in the calendar",
     OUT_OF_RANGE: "is not between 1970 and 2199",
     FUTURE: "is in the future",
+    NO_ZONE: "has a timezone that is neither an offset such as +01:00 nor a name such as Europe/Paris",
 }
 
 _MONTHS = spellings(
@@ -74,6 +75,7 @@ _CLOCK = (
 )
 _COMPACT_CLOCK = rf"(?P<hour>00)\.?(?P<minute>00)(?:\.?(?P<seconds>00){_FRACTION})?{_ZONE}"
 _GRAMMAR = (
+    rf"(?P<number>0{{9,10}}|0{{13}}|0{{16}}|0{{19}}){_FRACTION}",
     *(rf"{_WEEKDAY}{date}(?:(?:t|_|,? +(?:at |a |- )?){_CLOCK})?" for date in _DATES),
     *(rf"{date}[t_ ]{_COMPACT_CLOCK}" for date in _DATES[:2]),
     rf"{_DATES[-1]}[t_ ]?{_COMPACT_CLOCK}",

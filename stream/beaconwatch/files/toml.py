@@ -1,6 +1,7 @@
 """TOML files: config, models and studies."""
 
 import dataclasses
+import re
 import tomllib
 import typing
 from pathlib import Path
@@ -8,16 +9,35 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from beaconwatch.files.encoding import decode_document
 from beaconwatch_engine.errors import InputError
 
 T = TypeVar("T")
 
+_SLIPS = {
+    "[“”‘’«»]": "Use straight quotes",
+    "[\xa0\u202f\u200b]": "Replace its no-break or invisible space",
+    r'"[^"]*\\': "Put text that holds a backslash in 'single quotes'",
+    r"= *-?\d+,\d": "Write decimals with a point",
+    r"= *[^\W\d]|= *\d+:\d": 'Put text in "quotes", and write true and false in lower case',
+}
+
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """As saved by any editor: UTF-8 with or without a mark, UTF-16 or Windows-1252, with any line ends."""
+    text = re.sub(r"\r+\n?", "\n", decode_document(str(path), path.read_bytes())).rstrip("\x1a\0")
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_advice(text, str(error))}") from None
+
+
+def _advice(text: str, error: str) -> str:
+    """The line at fault, and the cure if it holds something that is often typed and is not TOML."""
+    place = re.search(r"at line (\d+)", error)
+    line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()[:200]
+    cure = next((f". {cure}" for pattern, cure in _SLIPS.items() if re.search(pattern, line)), "")
+    return f": {line!r}{cure}"
 
 
 def convert(tables: dict[str, Any], kind: type[T], source: str) -> T:
@@ -40,6 +60,8 @@ def _refuse_unknown_keys(value: object, kind: Any, path: str) -> None:
             _refuse_unknown_keys(item, known[key], f"{path}{key}.")
         return
     origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if origin is typing.Literal and isinstance(value, str) and value not in members:
+        raise InputError(f"`{path.rstrip('.')}` is {value!r}, and must be one of {', '.join(map(str, members))}")
     if origin is dict and isinstance(value, dict):
         for key, item in value.items():
             _refuse_unknown_keys(item, members[1], f"{path}{key}.")

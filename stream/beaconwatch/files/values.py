@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -16,11 +16,14 @@ T = TypeVar("T")
 JSON_ERRORS = (msgspec.MsgspecError, ValueError, RecursionError, OverflowError)
 EMPTY = "is empty"
 BLANKS = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u202a\u202c\u2060\ufeff\x1a"
+PLAIN_BYTES = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz_-:/"
 NO_VALUE = frozenset({"", "-", "NULL", "null", "NaN", "nan", "None", "N/A", "n/a", "<NA>", "\\N", "#N/A"})
 
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|VALEUR!|DIV/0!|NAME\?|NOM\?|NUM!|NOMBRE!|NULL!|NUL!|##+)")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"|\'([\d=+@-].*)')
 _WHOLE = re.compile(r"(0|[1-9][0-9]*)[.,]00?")
+_ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0*)?(?:[eE][-+]?0+)?")
+_GROUPED = re.compile("[1-9][0-9]{0,2}(?:[\xa0\u202f][0-9]{3})+")  # as a French spreadsheet shows a number
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _UNDECODED = re.compile("[\ud800-\udfff\ufffd]")
@@ -41,6 +44,15 @@ class Ids(dict[str, int]):
 def fold(text: str) -> str:
     """Letters and digits alone, without case or accents: `N° d'Engin ` gives `ndengin`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.replace("º", "")).casefold()))
+
+
+def lookalikes(names: Collection[str]) -> list[list[str]]:
+    """Groups of ids that differ only in case, accents, spaces, a final point or leading zeros."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKD", name).casefold()
+        groups.setdefault(re.sub(r"[\s\u0300-\u036f]|\.$|^0+(?=\d)", "", key), []).append(name)
+    return sorted(sorted(group) for group in groups.values() if len(group) > 1)
 
 
 def shown(text: str) -> str:
@@ -79,6 +91,15 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
+def are_plain(names: Collection[Any]) -> bool:
+    """Whether these are all ids that `clean_id` would leave as they are. A quick test, which may say no wrongly."""
+    try:
+        foreign = "".join(names).encode().translate(None, PLAIN_BYTES)
+    except (TypeError, UnicodeEncodeError):
+        return False
+    return not foreign and max(map(len, names), default=0) <= MAX_ID_LENGTH and NO_VALUE.isdisjoint(names)
+
+
 def clean_id(text: str) -> str:
     """An id without what spreadsheets add to it, or "" where the cell holds none."""
     text = text.strip(BLANKS)
@@ -89,6 +110,8 @@ def clean_id(text: str) -> str:
     if not text.isascii():
         if _UNDECODED.search(text):
             raise ValueError("is not readable text")
+        if _GROUPED.fullmatch(text):
+            text = "".join(text.split())
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ")
     if len(text) > MAX_ID_LENGTH:
         raise ValueError(f"is longer than {MAX_ID_LENGTH} characters")
@@ -108,6 +131,8 @@ def spellings(words: Mapping[T, str]) -> dict[str, T]:
 
 def choose(text: str, words: Mapping[str, T]) -> T | None:
     """The meaning of a word, or None where the cell is empty."""
+    if number := _ZERO_OR_ONE.fullmatch(text.strip(BLANKS)):
+        text = number[1]
     if not (word := clean_id(text)):
         return words.get("none") if fold(text) == "none" else None
     # Folding drops signs and points, which would make 1 of -1 and of .1.

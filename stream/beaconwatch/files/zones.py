@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from beaconwatch.files.times import CLOCK, END_OF_TIME, Stamps
+from beaconwatch.files.times import CLOCK, END_OF_TIME, NO_ZONE, Stamps, as_cells, parse_times
 from beaconwatch.records import EPOCH
-from beaconwatch_engine.arrays import DAY, MINUTE, Times
+from beaconwatch_engine.arrays import DAY, MINUTE, Codes, Times
 
 
 @dataclass
@@ -37,6 +37,27 @@ def to_utc(stamps: Stamps, timezone: str) -> ClockChanges:
         before[changing], after[changing] = offsets[minute_of].T
     stamps.time[rows] = wall - before
     return ClockChanges(rows[before > after], (before - after)[before > after], int((before < after).sum()))
+
+
+def to_utc_by_row(stamps: Stamps, zones: list[str], codes: Codes) -> ClockChanges:
+    """The same where each row has its own zone or offset, as a position in `zones`."""
+    shift, skipped = np.zeros(len(codes), np.int64), 0
+    midnights = parse_times(as_cells([f"00:00 {zone}" for zone in zones]))
+    for code, zone in enumerate(zones):
+        rows = np.flatnonzero((codes == code) & stamps.local & (stamps.form < CLOCK))
+        if midnights.form[code] == CLOCK and not midnights.local[code]:
+            stamps.time[rows] += midnights.time[code]
+        elif zone in _zone_names():
+            part = Stamps(stamps.time[rows], stamps.local[rows], stamps.form[rows])
+            changes = to_utc(part, zone)
+            stamps.time[rows], shift[rows[changes.repeated]] = part.time, changes.shift
+            skipped += changes.skipped
+        else:
+            stamps.form[rows] = NO_ZONE
+    return ClockChanges(np.flatnonzero(shift), shift[shift > 0], skipped)
+
+
+_zone_names = lru_cache(available_timezones)
 
 
 @lru_cache(maxsize=8192)
