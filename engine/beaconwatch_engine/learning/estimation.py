@@ -1,0 +1,139 @@
+"""The maximisation step: expected counts and a prior model give a model.
+
+The nine rates and seven chances are each a ratio of events to exposure, and are handled as one vector.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from beaconwatch_engine.arrays import Floats, Mask
+from beaconwatch_engine.diagnosis.model import Model
+from beaconwatch_engine.learning.statistics import Statistics
+from beaconwatch_engine.smoothing.sum_product import BEACONS, LINES, TRAINS
+
+RATES = {
+    "to_intermittent": (BEACONS, 0, 1),
+    "to_hard": (BEACONS, 0, 2),
+    "worsens": (BEACONS, 1, 2),
+    "heals": (BEACONS, 1, 0),
+    "mended": (BEACONS, 2, 0),
+    "train_fails": (TRAINS, 0, 1),
+    "train_recovers": (TRAINS, 1, 0),
+    "interference_starts": (LINES, 0, 1),
+    "interference_ends": (LINES, 1, 0),
+}
+CHANCES = slice(len(RATES), None)  # the alarm table by rows, then interference_alarm
+
+# How much data the prior model is worth.
+PRIOR_EVENTS = 0.5
+PRIOR_PASSAGES = 10.0
+PRIOR_HOURS = 2000.0
+PRIOR_DISPERSION_WEIGHT = 10.0
+PRIOR_RECORDS = 100.0
+
+LEAST_CHANCE = 1e-7
+WIDEST_SPREAD = 3.0
+LEAST_ODDS_RATIO = 2.0  # of a fault to the background; any less and the two states could swap
+
+# Interference is rare, lasting and loud. Without these limits it would drift into a second kind of background.
+FASTEST_END = 2.0
+MOST_INTERFERENCE = 0.05  # starts over ends
+WEAKEST_INTERFERENCE = 0.05
+
+
+def estimate(statistics: Statistics, prior: Model) -> Model:
+    """The model that best explains the statistics. Where they are thin it stays near the prior.
+
+    A rate or a spread that the prior sets to zero stays zero.
+    """
+    events, exposure = evidence(statistics, prior)
+    beacons = _shares(statistics.hours[BEACONS], np.array(prior.beacon_prior))
+    trains = _shares(statistics.hours[TRAINS, :2], np.array([1 - prior.train_prior, prior.train_prior]))
+    variances, _ = own_odds_variances(statistics, prior)
+    return replace(
+        with_ratios(prior, events / exposure),
+        beacon_prior=tuple(beacons.tolist()),
+        train_prior=float(trains[1]),
+        beacon_spread=spread(variances[BEACONS]),
+        train_spread=spread(variances[TRAINS]),
+        hourly_traffic=hourly_traffic(statistics.hourly, prior),
+    )
+
+
+def evidence(statistics: Statistics, prior: Model) -> tuple[Floats, Floats]:
+    """The events and exposure of each ratio, the prior's included."""
+    kind, source, target = np.transpose(list(RATES.values()))
+    events = np.append(statistics.jumps[kind, source, target], statistics.alarms)
+    exposure = np.append(statistics.hours[kind, source], statistics.passages)
+    centre = ratios(prior)
+    free = centre > 0
+    weight = PRIOR_EVENTS / np.where(free, centre, 1)
+    weight[CHANCES] = np.maximum(weight[CHANCES], PRIOR_PASSAGES)
+
+    # Two faults seldom meet, so what each does alone says more of their meeting than the prior's figure does.
+    before = 1 - np.array(prior.alarm)
+    now = np.maximum(1 - (events + centre * weight) / (exposure + weight), 0.001)[CHANCES][:6].reshape(3, 2)
+    moved = min(np.abs(now - before)[[0, 1, 2], [1, 0, 0]].max() * 10, 1)
+    independent = 1 - now[1:, 0] * now[0, 1] / now[0, 0]
+    centre[CHANCES][[3, 5]] += moved * (np.clip(independent, 0, 1) - centre[CHANCES][[3, 5]])
+    return np.where(free, events + centre * weight, 0), exposure + weight
+
+
+def ratios(model: Model) -> Floats:
+    return np.array([*(getattr(model, name) for name in RATES), *np.ravel(model.alarm), model.interference_alarm])
+
+
+def named(values: Floats | Mask) -> dict[str, Any]:
+    """A vector of ratios under the model's keys."""
+    *rates, a, b, c, d, e, f, interference = values.tolist()
+    return dict(zip(RATES, rates, strict=True), alarm=((a, b), (c, d), (e, f)), interference_alarm=interference)
+
+
+def with_ratios(model: Model, values: Floats) -> Model:
+    """The model with these rates and chances, raised where needed to keep the states in order."""
+    values = values.copy()
+    table = values[CHANCES][:6].reshape(3, 2)
+    table[:] = np.clip(table, LEAST_CHANCE, 0.9999)
+    table[0, 0] = background = min(table[0, 0], 0.99)
+    least = LEAST_ODDS_RATIO * background / (1 + (LEAST_ODDS_RATIO - 1) * background)
+    table[0, 1], table[1, 0] = max(table[0, 1], least), max(table[1, 0], least)
+    table[:] = np.maximum.accumulate(np.maximum.accumulate(table, axis=0), axis=1)
+    keys = named(values)
+    if keys["interference_starts"] and keys["interference_ends"] and keys["interference_alarm"]:
+        keys["interference_ends"] = ends = min(keys["interference_ends"], FASTEST_END)
+        keys["interference_starts"] = min(keys["interference_starts"], MOST_INTERFERENCE * ends)
+        keys["interference_alarm"] = max(keys["interference_alarm"], WEAKEST_INTERFERENCE, float(least))
+    keys["interference_alarm"] = min(keys["interference_alarm"], 0.999)
+    return replace(model, **keys)
+
+
+def own_odds_variances(statistics: Statistics, prior: Model) -> tuple[Floats, Floats]:
+    """The variance of beacons' and of trains' own factors on the background, and the weight behind each."""
+    before = np.array([variance(prior.beacon_spread), variance(prior.train_spread)])
+    weight = statistics.dispersion_weight + PRIOR_DISPERSION_WEIGHT
+    return np.where(before > 0, (statistics.dispersion + before * PRIOR_DISPERSION_WEIGHT) / weight, 0), weight
+
+
+def variance(sigma: float) -> float:
+    """Of a log-normal factor with mean 1."""
+    return math.expm1(min(sigma, WIDEST_SPREAD) ** 2)
+
+
+def spread(variance: float) -> float:
+    """The inverse of `variance`. Only an exact zero stays zero, since a prior with no spread would be held to it."""
+    return min(math.sqrt(math.log1p(max(variance, 1e-4))), WIDEST_SPREAD) if variance else 0.0
+
+
+def hourly_traffic(records: Floats, prior: Model) -> tuple[float, ...]:
+    total = sum(prior.hourly_traffic)
+    counts = records + np.multiply(prior.hourly_traffic, PRIOR_RECORDS / total)
+    return tuple((counts * total / counts.sum()).tolist())
+
+
+def _shares(hours: Floats, prior: Floats) -> Floats:
+    """An asset seen for the first time is in each state as often as the fleet is."""
+    weighted: Floats = hours + PRIOR_HOURS * prior
+    return weighted / float(weighted.sum())

@@ -1,0 +1,108 @@
+"""Expectation-maximisation (Ghahramani and Jordan, 1997), with loopy sum-product for its expectation step."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from beaconwatch_engine.diagnosis.model import Model
+from beaconwatch_engine.learning.block import Block, never_seen, prepare
+from beaconwatch_engine.learning.estimation import estimate, evidence, ratios, with_ratios
+from beaconwatch_engine.learning.expectation import Expected, expect
+from beaconwatch_engine.learning.intervals import Interval, intervals
+from beaconwatch_engine.learning.reopening import reopen
+from beaconwatch_engine.learning.statistics import Statistics
+from beaconwatch_engine.smoothing.graph import ALWAYS
+from beaconwatch_engine.smoothing.stretch import Stretch
+
+Progress: TypeAlias = Callable[[float], None]
+
+MOST_ROUNDS = 100
+INTERFERENCE = ("interference_starts", "interference_ends", "interference_alarm")
+INTERFERENCE_ENTERS = 6  # the round; `reopen` says why it waits
+LONGEST_STRIDE = 16.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    intervals: dict[str, Interval]
+    rounds: int
+    converged: bool
+
+
+class _Settled(NamedTuple):
+    model: Model
+    expected: Expected
+    rounds: int
+    converged: bool
+
+
+def fit(blocks: Sequence[Block], prior: Model, progress: Progress = lambda _: None) -> Fit:
+    """Learn from the blocks of a log in time order, starting from the prior. One block is in use at a time."""
+    model, expected, rounds, converged = _settle(
+        blocks, prior, lambda found: estimate(found, prior), ALWAYS, lambda done: progress(done / 2)
+    )
+    return Fit(
+        model, intervals(model, prior, blocks, expected, lambda done: progress((1 + done) / 2)), rounds, converged
+    )
+
+
+def expected_statistics(
+    model: Model,
+    stretch: Stretch | Sequence[Block],
+    since: int | None = None,
+    until: int | None = None,
+    refit: Callable[[Statistics], Model] | None = None,
+) -> Statistics:
+    """The statistics of a stretch under a model, counting only from `since` and before `until`.
+
+    The rest of the stretch still informs the beliefs, so overlapping stretches add up if their counted times do not.
+    With `refit`, such as `lambda new: estimate(past + new, prior)`, the model follows the statistics until both
+    settle, so that a poor starting model leaves no trace in them.
+    """
+    if isinstance(stretch, Stretch):
+        stretch = [prepare(stretch, model, never_seen(stretch.railway))] if len(stretch.time) else []
+    if not len(stretch):
+        return Statistics()
+    counted = (ALWAYS[0] if since is None else int(since), ALWAYS[1] if until is None else int(until))
+    return _settle(stretch, model, refit or (lambda _: model), counted, lambda _: None).expected.statistics
+
+
+def _settle(
+    blocks: Sequence[Block],
+    start: Model,
+    maximise: Callable[[Statistics], Model],
+    counted: tuple[int, int],
+    progress: Progress,
+) -> _Settled:
+    """Renew the messages and the model by turns, until no estimate moves by more than a sliver of its error."""
+    model, expected = start, Expected.nothing(blocks[0])
+    stride, last_step, calm_rounds = np.ones_like(ratios(start)), np.zeros_like(ratios(start)), 0
+    for done in range(MOST_ROUNDS):
+        if done == INTERFERENCE_ENTERS:
+            for block in blocks:
+                reopen(block, model.train_prior)
+        early = done < INTERFERENCE_ENTERS
+        tried = replace(model, interference_starts=0.0) if early else model
+        expected = expect(tried, blocks, expected, backwards=done % 2 == 1, counted=counted)
+        best = maximise(expected.statistics)
+        if early:
+            best = replace(best, **{name: getattr(start, name) for name in INTERFERENCE})
+        progress(done / (done + 8))
+
+        step = np.log((ratios(best) + 1e-300) / (ratios(model) + 1e-300))
+        events, _ = evidence(expected.statistics, start)
+        spreads = abs(best.beacon_spread - model.beacon_spread) + abs(best.train_spread - model.train_spread)
+        calm = (np.abs(step) * np.minimum(np.sqrt(events), 30) < 0.03).all() and spreads < 0.01
+        under_way = done > INTERFERENCE_ENTERS + 1
+        calm_rounds = calm_rounds + 1 if calm and under_way else 0
+        if calm_rounds == 2:
+            return _Settled(best, expected, done + 1, True)
+
+        # EM creeps where much is hidden, so an estimate that keeps moving one way takes ever longer strides.
+        stride = np.where(under_way & (step * last_step > 0), np.minimum(stride * 1.5, LONGEST_STRIDE), 1.0)
+        further = np.exp(np.clip((stride - 1) * step, -0.5, 0.5))
+        model, last_step = with_ratios(best, ratios(best) * further) if (stride > 1).any() else best, step
+    return _Settled(best, expected, MOST_ROUNDS, False)

@@ -1,0 +1,45 @@
+"""A second hearing for alarms blamed on trains.
+
+Sum-product leaves a run of alarms with whichever cause explained it first. Learning begins without interference, which
+under a wrong alarm table would take the alarms of faulty trains. When it enters, it needs a claim on its own.
+"""
+
+import numpy as np
+
+from beaconwatch_engine.arrays import HOUR, Codes, Mask, Times
+from beaconwatch_engine.learning.block import Block
+from beaconwatch_engine.smoothing.chains import PASSAGE
+from beaconwatch_engine.smoothing.stretch import NONE, by_asset
+from beaconwatch_engine.smoothing.sum_product import LINES, TRAINS
+
+SAME_TRAIN_FAULT, BRIEF_TRAIN_FAULT = 12 * HOUR, 5 * HOUR
+SAME_BURST, MANY_TRAINS = 2 * HOUR, 3
+
+
+def reopen(block: Block, train_prior: float) -> None:
+    """Let the lines' next sweep see as unexplained the train faults that were brief, or that came several at once."""
+    graph, lines = block.graph, block.graph.chains[LINES]
+    line = np.full(len(block.time), NONE, np.int32)
+    nodes = np.flatnonzero(lines.kind == PASSAGE)
+    line[lines.row[nodes]] = np.searchsorted(lines.first, nodes, "right") - 1
+    blamed: Mask = graph.alarm & (graph.beliefs[:, TRAINS, 1] > 0.5)
+    if not (blamed & (line != NONE)).any():
+        return
+
+    rows, spell, opens = _spells(np.where(blamed, block.train, NONE), block.time, SAME_TRAIN_FAULT)
+    brief = np.zeros(len(line), bool)
+    brief[rows] = (np.maximum.reduceat(block.time[rows], opens) - block.time[rows[opens]] < BRIEF_TRAIN_FAULT)[spell]
+
+    rows, spell, opens = _spells(np.where(blamed, line, NONE), block.time, SAME_BURST)
+    _, visits = np.unique(spell * (block.train.max() + 1) + block.train[rows], return_index=True)
+    trains, brief_trains = (np.bincount(spell[visits], weights)[spell] for weights in (None, brief[rows[visits]]))
+    # In a log of alarms only, no other train's silence would make a line give back what it took by mistake.
+    doubted = (trains >= MANY_TRAINS) | (brief[rows] & (brief_trains >= (2 if block.meetings is None else 1)))
+    graph.messages[rows[doubted], TRAINS] = 1 - train_prior, train_prior, 0
+
+
+def _spells(asset: Codes, time: Times, pause: int) -> tuple[Times, Times, Times]:
+    """Rows by asset and time, the number of each row's spell, and where each spell opens."""
+    rows, _ = by_asset(asset, time, int(asset.max()) + 1)
+    opens = np.append(True, (np.diff(asset[rows]) != 0) | (np.diff(time[rows]) > pause))
+    return rows, np.cumsum(opens) - 1, np.flatnonzero(opens)

@@ -1,0 +1,1 @@
+"""What state each asset was in, in hindsight, over a stretch of log."""

@@ -1,0 +1,92 @@
+"""The silent passages that a log of alarms only leaves out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Times
+from beaconwatch_engine.diagnosis.silence import TRAIN_PACE
+from beaconwatch_engine.errors import InputError
+from beaconwatch_engine.smoothing.chains import IF_RUNNING, SILENCE, TRAFFIC, Events, events
+from beaconwatch_engine.smoothing.stretch import NONE, Railway, Stretch, by_asset
+
+SLOT = 15 * MINUTE  # local hours begin on a quarter of an hour everywhere
+MOST_EVENTS_A_DAY = 100  # at one beacon; beyond that an event stands for several passages
+SAME_RUN = 30 * MINUTE  # two alarms this close on one line come from one run along it
+LONGEST_LAYOVER = 12 * HOUR
+LONGEST_HEADWAY = HOUR
+
+
+def unlogged(stretch: Stretch, hourly_traffic: Sequence[float]) -> tuple[list[Events], list[Events], list[Events]]:
+    """The silence at beacons, of trains and along lines."""
+    railway = stretch.railway
+    span = stretch.span or (int(stretch.time.min()), int(stretch.time.max()))
+    line = railway.line_at(stretch.beacon)
+    around = _around_alarms(stretch, line, span)
+    _, trains, lines = railway.sizes
+    of_trains = [part._replace(asset=stretch.train[part.asset]) for part in around]
+    of_lines = [part._replace(asset=line[part.asset]) for part in around]
+    return (
+        [_traffic(railway, hourly_traffic, span)],
+        [*of_trains, _far_from_alarms(stretch.train, stretch.time, trains, span, LONGEST_LAYOVER)],
+        [*of_lines, _far_from_alarms(line, stretch.time, lines, span, LONGEST_HEADWAY)],
+    )
+
+
+def _traffic(railway: Railway, hourly_traffic: Sequence[float], span: tuple[int, int]) -> Events:
+    """Each beacon's trains, spread evenly over the hours with traffic."""
+    if railway.trains_per_day is None:
+        raise InputError("a log of alarms only needs the trains per day at each beacon")
+    edges = np.clip(np.arange(span[0] // SLOT, span[1] // SLOT + 2) * SLOT, *span)
+    share = np.divide(hourly_traffic, sum(hourly_traffic))[railway.local_time(edges[:-1]) // HOUR % 24]
+    days = np.append(0, np.cumsum(share * np.diff(edges) / HOUR))
+    per_day = np.minimum(railway.trains_per_day, MOST_EVENTS_A_DAY)
+    # A random phase keeps the expected count right however short the stretch.
+    phase = np.random.default_rng(abs(span[0])).random(len(per_day))
+    counts = np.ceil(per_day * days[-1] - phase).astype(np.int64)
+    beacon = np.repeat(np.arange(len(counts)), counts)
+    number = np.arange(len(beacon)) - (np.cumsum(counts) - counts)[beacon]
+    time = np.interp((number + phase[beacon]) / per_day[beacon], days, edges).astype(np.int64)
+    return events(beacon, time, TRAFFIC, passages=railway.trains_per_day[beacon] / per_day[beacon])
+
+
+def _around_alarms(stretch: Stretch, line: Codes, span: tuple[int, int]) -> list[Events]:
+    """A train's silence on either side of each alarm. In place of an asset, each event has its alarm's row."""
+    rows, _ = by_asset(stretch.train, stretch.time, stretch.railway.trains)
+    time, line = stretch.time[rows], line[rows]
+    gap, same_train = np.diff(time), np.diff(stretch.train[rows]) == 0
+
+    # Within one run along a line, the register tells how many beacons lay between.
+    skipped = np.abs(np.diff(_places(stretch.railway)[stretch.beacon[rows]])) - 1
+    counted = same_train & (gap <= SAME_RUN) & (np.diff(line) == 0) & (skipped >= 0)
+    some = counted & (skipped > 0)
+    parts = [events(rows[:-1][some], (time[:-1] + gap // 2)[some], SILENCE, passages=skipped[some])]
+
+    # Elsewhere the train either kept up its pace or stopped. Each alarm takes half of the gap.
+    for side, end, edge in ((1, len(gap), span[1]), (-1, 0, span[0])):
+        reach = np.where(np.insert(same_train, end, False), np.insert(gap, end, 0) // 2, side * (edge - time))
+        passages = np.minimum(reach / HOUR, 1) * TRAIN_PACE - 0.5
+        kept = ~np.insert(counted, end, False) & (passages > 0)
+        when = time + side * np.minimum(reach // 2, MINUTE)
+        parts.append(events(rows[kept], when[kept], IF_RUNNING, passages=passages[kept]))
+    return parts
+
+
+def _places(railway: Railway) -> Floats:
+    """Beacons numbered along their lines; NaN where that cannot be done, and at the end for an unknown beacon."""
+    places = np.full(len(railway.line) + 1, np.nan)
+    if railway.km is not None:
+        placed = np.flatnonzero((railway.line != NONE) & np.isfinite(railway.km))
+        places[placed[np.lexsort((railway.km[placed], railway.line[placed]))]] = np.arange(len(placed))
+    return places
+
+
+def _far_from_alarms(asset: Codes, time: Times, assets: int, span: tuple[int, int], every: int) -> Events:
+    """A run without alarms at regular times, save where one of the asset's alarms is nearer than the next such time."""
+    times = np.arange(-(-span[0] // every), span[1] // every + 1) * every
+    quiet = np.ones((assets, len(times)), bool)
+    if len(times):
+        nearest = np.clip((time - times[0] + every // 2) // every, 0, len(times) - 1)
+        quiet[asset[asset != NONE], nearest[asset != NONE]] = False
+    assets_left, slots = np.nonzero(quiet)
+    return events(assets_left, times[slots], IF_RUNNING, passages=TRAIN_PACE)

@@ -1,0 +1,81 @@
+"""`beaconwatch learn`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from beaconwatch.cli.options import AsJson, BeaconsFile, Columns, ConfigFile, PassageFiles, ReportsFile
+from beaconwatch.cli.output import note, print_json, print_table, progress
+from beaconwatch_engine.errors import InputError
+
+app = typer.Typer()
+
+_REJECTS_SHOWN = 5
+
+
+@app.command()
+def learn(
+    passages: PassageFiles,
+    out: Annotated[Path, typer.Option(help="The model file to write.")],
+    reports: ReportsFile = None,
+    beacons: BeaconsFile = None,
+    config: ConfigFile = None,
+    model: Annotated[Path | None, typer.Option(help="The model to start from, instead of the defaults.")] = None,
+    column: Columns = None,
+    as_json: AsJson = False,
+) -> None:
+    """Learn a network's own alarm table and fault rates from its log."""
+    from contextlib import ExitStack
+    from dataclasses import asdict
+    from itertools import islice
+    from time import time
+
+    from beaconwatch.config import load_config
+    from beaconwatch.files.model_file import read_model, write_model
+    from beaconwatch.files.options import read_options
+    from beaconwatch.files.passages import PassageLog
+    from beaconwatch.files.register import read_register
+    from beaconwatch.files.rejects import RejectLog
+    from beaconwatch.files.reports import read_reports
+    from beaconwatch.learning import summary
+    from beaconwatch.learning.history import history
+    from beaconwatch_engine.learning.fitting import fit
+
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"--out {out} must name a file in a folder that exists")
+    if any(path and path.resolve() == out.resolve() for path in (*passages, reports, beacons, config)):
+        raise InputError(f"--out {out} would overwrite an input")
+    settings, prior, rejects = load_config(config), read_model(model), RejectLog()
+    options = read_options(settings, column, latest=round((time() + settings.service.future_hours * 3600) * 1000))
+    register = read_register(beacons, options, rejects) if beacons else []
+    crews = read_reports(reports, options, rejects) if reports else []
+    with ExitStack() as stack:
+        with progress("Reading") as show, PassageLog(passages, options, rejects, show) as log:
+            past = log.consume(
+                lambda batches: stack.enter_context(history(batches, crews, register, settings, prior, in_order=True))
+            )
+        for message in rejects.notes:
+            note(message)
+        for reject in islice(rejects, _REJECTS_SHOWN):
+            note(f"{reject.source}, {reject.position}: {reject.cause}")
+        with progress("Learning") as show:
+            learned = fit(past.blocks, prior, show)
+
+    notes = summary.notes(learned, past)
+    if rejects.count:
+        notes.append(f"{rejects.count:,} rows were rejected; `beaconwatch check` gives their causes.")
+    write_model(out, learned.model, {key: (low, high) for key, (low, high, _) in learned.intervals.items()}, notes)
+    if as_json:
+        counts = {name: getattr(past, name) for name in ("passages", "alarms", "reports", "duplicates", "alarms_only")}
+        intervals = {key: interval._asdict() for key, interval in learned.intervals.items()}
+        result = {"converged": learned.converged, "model": asdict(learned.model), "intervals": intervals}
+        print_json(counts | {"rejected": rejects.count} | result | {"notes": notes})
+        return
+    rows = [
+        (name, f"{value:.3g}", f"{low:.3g} to {high:.3g}", "thin" if thin else "")
+        for name, value, low, high, thin in summary.estimates(learned)
+    ]
+    print_table(("Key (rates are per hour)", "Estimate", "95% interval", "Data"), rows)
+    print(*notes, sep="\n")
+    note(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Learning from records: ids become numbers, and the log becomes blocks that wait on disk."""
