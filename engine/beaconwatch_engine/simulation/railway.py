@@ -168,9 +168,10 @@ class Railway:
         self._state[kind][asset] = state
         for time, later_state in faults.course(self.model, kind, state, self.now, fault.rng):
             self._at(time, partial(self._change, fault, later_state))
-        if kind == "beacon":
+        if self._weather and kind == "beacon":
             healthy, intermittent, hard = self._table[:, 0]
-            self._sensitivity[asset] = sensitivity((intermittent - healthy) / (hard - healthy), fault.rng)
+            showing = (intermittent - healthy) / (hard - healthy)
+            self._sensitivity[asset] = sensitivity(showing, self._rng(_WEATHER, number))
         if kind != "line":
             self._await_organisation(fault)
 

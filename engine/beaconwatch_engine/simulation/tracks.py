@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from beaconwatch_engine.arrays import Codes, Floats, Mask, Times
 from beaconwatch_engine.simulation.timetable import Timetable, ranks, to_space
@@ -88,17 +87,19 @@ class Tracks:
 
     def nearest(self, lat: Floats, lon: Floats) -> Codes:
         """The closest leg to each place among those whose real track could pass there, or -1."""
+        from scipy.spatial import cKDTree  # slower to import than a small railway is to simulate
+
         places = to_space(lat, lon)
         tree = cKDTree(places)
         best, distances = np.full(len(places), -1, np.int32), np.full(len(places), np.inf)
         for leg, (start, end) in enumerate(self.stations[self.ends]):
             reach = max(_STATION_KM, _BEND * self.km[leg])
-            near = np.array(tree.query_ball_point((start + end) / 2, self.km[leg] / 2 + reach), int)
-            along = np.clip((places[near] - start) @ (end - start) / self.km[leg] ** 2, 0, 1)
-            foot = start + along[:, None] * (end - start)
-            # A long chord runs underground.
-            foot *= np.linalg.norm(start) / np.linalg.norm(foot, axis=1, keepdims=True)
-            distance = np.linalg.norm(places[near] - foot, axis=1)
+            middle = (start + end) / 2
+            near = np.array(tree.query_ball_point(middle, self.km[leg] / 2 + reach), int)
+            # A long chord runs underground, so places are lowered to its plane.
+            offset = places[near] * (middle @ middle / (places[near] @ middle))[:, None] - start
+            along = np.clip(offset @ (end - start) / self.km[leg] ** 2, 0, 1)
+            distance = np.linalg.norm(offset - along[:, None] * (end - start), axis=1)
             allowed = np.maximum(_STATION_KM, 2 * reach * np.sqrt(along * (1 - along)))
             closer = (distance <= allowed) & (distance < distances[near])
             best[near[closer]], distances[near[closer]] = leg, distance[closer]
