@@ -1,10 +1,12 @@
 """What a policy comes to in the long run, for one beacon."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, astuple, dataclass
 
 import numpy as np
 
 from beaconwatch_engine.arrays import Floats
+from beaconwatch_engine.errors import InputError
+from beaconwatch_engine.policy.belief_chain import drift
 from beaconwatch_engine.policy.costs import Costs
 
 # A tally is what a stretch of a beacon's life is expected to hold, along the last axis of an array.
@@ -34,3 +36,35 @@ class Outcome:
 
     def cost(self, costs: Costs) -> float:
         return float(np.dot((0, 0, self.false_dispatches, self.failed_passages, self.interventions), prices(costs)))
+
+
+def check_traffic(trains_per_day: float, repair_hours: float) -> None:
+    if not 1e-6 <= trains_per_day <= 1e9:
+        raise InputError(f"trains_per_day must be between 1e-6 and 1e9, not {trains_per_day}")
+    if not 0 <= repair_hours <= 1e9:
+        raise InputError(f"repair_hours must be between 0 and 1e9, not {repair_hours}")
+
+
+def waiting_tally(beliefs: Floats, generator: Floats, headway: float) -> tuple[Floats, Floats]:
+    """The beliefs just before the next passage, and the tally up to and including it."""
+    moves, faulty_hours = drift(generator, headway)
+    before, none = beliefs @ moves, np.zeros(len(beliefs))
+    return before, np.stack([none + headway, beliefs @ faulty_hours, none, before[:, 1:].sum(axis=1), none], axis=1)
+
+
+def order_tally(beliefs: Floats, generator: Floats, headway: float, repair_hours: float) -> Floats:
+    """The tally from an order at each belief until its crew has left."""
+    moves, faulty_hours = drift(generator, repair_hours)
+    then, down = beliefs @ moves, beliefs @ faulty_hours
+    return np.stack([np.full(len(down), repair_hours), down, then[:, 0], down / headway, then[:, 1:].sum(axis=1)], 1)
+
+
+def check_floor(availability_floor: float | None) -> None:
+    if availability_floor is not None and not 0 <= availability_floor <= 1:
+        raise InputError(f"availability_floor must be between 0 and 1, not {availability_floor}")
+
+
+def in_ratio(costs: Costs) -> Costs:
+    """The same costs as shares of the largest, whose sums cannot overflow."""
+    largest = max(astuple(costs)) or 1
+    return Costs(**{name: cost / largest for name, cost in asdict(costs).items()})

@@ -11,16 +11,25 @@ from the bottom gives every threshold's cycle in one sweep, and the optimum is w
 Trains are taken as healthy, since the diagnosis has already discounted the alarms of those that are not.
 """
 
-import math
-
 import numpy as np
 
 from beaconwatch_engine.arrays import Floats
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.errors import InputError
-from beaconwatch_engine.policy.belief_chain import HARD_SHARES, BeliefChain, drift, from_log_odds, log_odds
+from beaconwatch_engine.policy.belief_chain import HARD_SHARES, BeliefChain, from_log_odds, log_odds
 from beaconwatch_engine.policy.costs import Costs
-from beaconwatch_engine.policy.outcome import FAULTY_HOURS, HOURS, TALLY_SIZE, Outcome, prices
+from beaconwatch_engine.policy.outcome import (
+    FAULTY_HOURS,
+    HOURS,
+    TALLY_SIZE,
+    Outcome,
+    check_floor,
+    check_traffic,
+    in_ratio,
+    order_tally,
+    prices,
+    waiting_tally,
+)
 
 HIGHEST = 0.9999  # the threshold where no repair is worth its cost
 _LOWEST = 1e-6
@@ -50,27 +59,6 @@ def threshold_outcome(model: Model, threshold: float, trains_per_day: float, rep
     return ThresholdSweep(model, trains_per_day, repair_hours).outcome(threshold)
 
 
-def check_traffic(trains_per_day: float, repair_hours: float) -> None:
-    if not 1e-6 <= trains_per_day <= 1e9:
-        raise InputError(f"trains_per_day must be between 1e-6 and 1e9, not {trains_per_day}")
-    if not 0 <= repair_hours <= 1e9:
-        raise InputError(f"repair_hours must be between 0 and 1e9, not {repair_hours}")
-
-
-def waiting_tally(beliefs: Floats, generator: Floats, headway: float) -> tuple[Floats, Floats]:
-    """The beliefs just before the next passage, and the tally up to and including it."""
-    moves, faulty_hours = drift(generator, headway)
-    before, none = beliefs @ moves, np.zeros(len(beliefs))
-    return before, np.stack([none + headway, beliefs @ faulty_hours, none, before[:, 1:].sum(axis=1), none], axis=1)
-
-
-def order_tally(beliefs: Floats, generator: Floats, headway: float, repair_hours: float) -> Floats:
-    """The tally from an order at each belief until its crew has left."""
-    moves, faulty_hours = drift(generator, repair_hours)
-    then, down = beliefs @ moves, beliefs @ faulty_hours
-    return np.stack([np.full(len(down), repair_hours), down, then[:, 0], down / headway, then[:, 1:].sum(axis=1)], 1)
-
-
 class ThresholdSweep:
     """The renewal cycle of every threshold on the grid, for one model, traffic and repair time."""
 
@@ -86,12 +74,11 @@ class ThresholdSweep:
         cycles = arrivals[:, None, :] @ waiting_adds
         cycles = np.maximum(ordering[0] + cycles[:, 0].cumsum(axis=0), 0)
         # Entry k: waiting at level k or below and ordering above it.
-        self._levels = chain.levels[:-1]
+        self.levels = chain.levels[:-1]
         self._rates = cycles / cycles[:, [HOURS]]
         self._threshold_odds = log_odds((chain.levels[:-1] + chain.levels[1:]) / 2)
-        mix = arrivals + 1e-300
-        mix /= mix.sum(axis=1, keepdims=True)
-        self._waiting_adds = np.einsum("lh,lht->lt", mix, waiting_adds)
+        self.mix = (arrivals + 1e-300) / (arrivals + 1e-300).sum(axis=1, keepdims=True)  # of each level's hard shares
+        self._waiting_adds = np.einsum("lh,lht->lt", self.mix, waiting_adds)
 
     def outcome(self, threshold: float) -> Outcome:
         odds = log_odds(max(threshold, self.lowest))
@@ -100,9 +87,9 @@ class ThresholdSweep:
     def cheapest(self, costs: Costs) -> float:
         if not costs.failed_passage:
             return 1.0
-        price = prices(costs) / prices(costs).max()
+        price = prices(in_ratio(costs))
         per_hour = self._rates @ price
-        first = max(int(np.searchsorted(self._levels, self.lowest)) - 1, 0)
+        first = max(int(np.searchsorted(self.levels, self.lowest)) - 1, 0)
         level = first + int(per_hour[first:].argmin())
         if per_hour[level] >= per_hour[-1] * (1 - 1e-9):
             return 1.0
@@ -113,13 +100,12 @@ class ThresholdSweep:
         while level + 1 < len(gain) and gain[level + 1] <= 0:
             level += 1
         if gain[level] > 0 or level + 1 == len(gain):
-            return float(self._levels[level])
-        return float(np.interp(0, gain[level : level + 2], self._levels[level : level + 2]))
+            return float(self.levels[level])
+        return float(np.interp(0, gain[level : level + 2], self.levels[level : level + 2]))
 
     def lowered(self, threshold: float, availability_floor: float) -> float:
         """The highest threshold up to this one that meets the floor, or 0 if there is none."""
-        if not (math.isfinite(availability_floor) and 0 <= availability_floor <= 1):
-            raise InputError(f"availability_floor must be between 0 and 1, not {availability_floor}")
+        check_floor(availability_floor)
         top = log_odds(threshold)
         odds = np.append(self._threshold_odds[self._threshold_odds < top], top)
         # The margin keeps rounding from putting the answer a hair below the floor.

@@ -1,0 +1,250 @@
+"""`beaconwatch policy`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from beaconwatch.cli.options import AsJson, ConfigFile, ModelFile
+from beaconwatch.cli.output import note, print_table
+from beaconwatch.cli.sweeps import RowsFile, combinations, show_rows, values
+from beaconwatch_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from beaconwatch.config import Config
+    from beaconwatch_engine.policy.outcome import Outcome
+
+app = typer.Typer()
+policy = typer.Typer(no_args_is_help=True)
+app.add_typer(
+    policy,
+    name="policy",
+    help="What ordering policies cost, and which is best.\n\n"
+    "VALUES is a number, a list such as 1,2,5, or a range such as 1:7 or 0.1:0.9:0.2.",
+)
+
+
+def _several(help_text: str) -> Any:
+    return typer.Option(metavar="VALUES", help=help_text)
+
+
+Traffic = Annotated[str | None, _several("Trains a day over the beacon; by default the config's.")]
+Alarms = Annotated[str, _several("Alarms that the rule asks for.")]
+FalseDispatch = Annotated[float | None, typer.Option(help="C1, the cost of a crew sent to a healthy beacon.")]
+FailedPassage = Annotated[float | None, typer.Option(help="C2, the cost of a train over a faulty beacon.")]
+Intervention = Annotated[float | None, typer.Option(help="C3, the cost of a crew sent to a faulty beacon.")]
+RepairHours = Annotated[float | None, typer.Option(help="From an order to its crew's visit.")]
+FailureRate = Annotated[float, typer.Option(help="Failures of a beacon per hour.")]
+Headway = Annotated[float, typer.Option(help="Hours between trains.")]
+
+
+@policy.command()
+def best(
+    trains_per_day: Traffic = None,
+    availability_floor: Annotated[float | None, typer.Option(help="The least availability allowed.")] = None,
+    repair_hours: RepairHours = None,
+    false_dispatch: FalseDispatch = None,
+    failed_passage: FailedPassage = None,
+    intervention: Intervention = None,
+    config: ConfigFile = None,
+    model: ModelFile = None,
+    out: RowsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the configured rule, the best p and n, and the best belief threshold, for one beacon and one year."""
+    from beaconwatch.files.model_file import read_model
+    from beaconwatch_engine.policy.rules import best_rule, rule_outcome
+    from beaconwatch_engine.policy.thresholds import order_threshold, threshold_outcome
+
+    settings = _settings(config, false_dispatch, failed_passage, intervention, repair_hours, availability_floor)
+    faults, costs, given = read_model(model), settings.costs, settings.policy
+    repair, floor = given.repair_hours, given.availability_floor
+    rows = []
+    for trains in _traffic(trains_per_day, settings):
+        rule = best_rule(faults, costs, trains, repair, floor)
+        threshold = order_threshold(faults, costs, trains, repair, floor)
+        for name, p, days, belief, outcome in (
+            ("configured rule", given.p, given.days, None, rule_outcome(faults, given.p, given.days, trains, repair)),
+            ("best rule", rule.p, rule.days, None, rule.outcome),
+            ("belief", None, None, threshold, threshold_outcome(faults, threshold, trains, repair)),
+        ):
+            choice = {"trains_per_day": trains, "policy": name, "p": p, "days": days, "threshold": belief}
+            rows.append(choice | _figures(outcome, settings))
+        if floor and not rows[-1]["meets_floor"]:
+            note(f"At {trains:g} trains a day, even an order at every alarm leaves availability below {floor}")
+    show_rows(rows, as_json, out)
+
+
+@policy.command()
+def rules(
+    trains_per_day: Traffic = None,
+    p: Alarms = "1:5",
+    days: Annotated[str, _several("Service days within which they must fall.")] = "1,2,3,7",
+    repair_hours: RepairHours = None,
+    false_dispatch: FalseDispatch = None,
+    failed_passage: FailedPassage = None,
+    intervention: Intervention = None,
+    config: ConfigFile = None,
+    model: ModelFile = None,
+    out: RowsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """The availability and yearly cost that each rule of p alarms within n days leads to."""
+    from beaconwatch.files.model_file import read_model
+    from beaconwatch_engine.policy.rules import rule_outcome
+
+    settings, faults = _settings(config, false_dispatch, failed_passage, intervention, repair_hours), read_model(model)
+    cases = combinations(
+        trains_per_day=_traffic(trains_per_day, settings),
+        p=values("--p", p, whole=True),
+        days=values("--days", days, whole=True),
+    )
+    repair = settings.policy.repair_hours
+    show_rows([c | _figures(rule_outcome(faults, repair_hours=repair, **c), settings) for c in cases], as_json, out)
+
+
+@policy.command()
+def horizon(
+    trains_per_day: Annotated[str, _several("The trains of each day in turn.")],
+    repeat: Annotated[int, typer.Option(min=1, max=3660, help="How many times those days come round.")] = 1,
+    final_cost: Annotated[float, typer.Option(help="The cost of a fault that is left at the end.")] = 0.0,
+    repair_hours: RepairHours = None,
+    false_dispatch: FalseDispatch = None,
+    failed_passage: FailedPassage = None,
+    intervention: Intervention = None,
+    config: ConfigFile = None,
+    model: ModelFile = None,
+    out: RowsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Each day's belief thresholds up to a last day, for traffic that varies."""
+    import numpy as np
+
+    from beaconwatch.files.model_file import read_model
+    from beaconwatch_engine.policy.horizon import finite_horizon
+
+    settings = _settings(config, false_dispatch, failed_passage, intervention, repair_hours)
+    if settings.policy.availability_floor:
+        note("The availability floor holds for the long run only, and is not applied over a finite horizon")
+    trains = values("--trains-per-day", trains_per_day) * repeat
+    plan = finite_horizon(read_model(model), settings.costs, trains, settings.policy.repair_hours, final_cost)
+    rows = []
+    for day, thresholds in enumerate(
+        np.split(plan.thresholds, plan.hours.searchsorted(24 * np.arange(1, len(trains))))
+    ):
+        spread = np.quantile(thresholds, (0, 0.5, 1)).tolist() if len(thresholds) else [None] * 3
+        named = zip(("lowest_threshold", "median_threshold", "highest_threshold"), spread, strict=True)
+        rows.append({"day": day + 1, "passages": len(thresholds), **dict(named)})
+    show_rows(rows, as_json, out, {"cost": plan.cost})
+    if not as_json:
+        print(f"Expected cost of a beacon that starts new: {plan.cost:.6g}")
+
+
+@policy.command()
+def cost(
+    availability: Annotated[str, _several("D, the share of the time that the beacon works.")],
+    failure_rate: FailureRate,
+    headway: Headway,
+    fp: Annotated[str, _several("Chance of an alarm at a working beacon.")],
+    tp: Annotated[str, _several("Chance of an alarm at a failed beacon.")],
+    p: Alarms = "1,2",
+    false_dispatch: FalseDispatch = None,
+    failed_passage: FailedPassage = None,
+    intervention: Intervention = None,
+    config: ConfigFile = None,
+    out: RowsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """The steady-state cost per passage of acting on p alarms in a row, at a given availability."""
+    from beaconwatch_engine.policy.steady_state import TwoStateBeacon
+
+    costs = _settings(config, false_dispatch, failed_passage, intervention).costs
+    rows = list(
+        combinations(
+            availability=values("--availability", availability),
+            fp=values("--fp", fp),
+            tp=values("--tp", tp),
+            p=values("--p", p, whole=True),
+        )
+    )
+    for row in rows:
+        beacon = TwoStateBeacon(row["availability"], failure_rate, headway)
+        row["cost"] = beacon.cost(costs, row["p"], row["fp"], row["tp"])
+    show_rows(rows, as_json, out)
+
+
+@policy.command()
+def roc(
+    availability: Annotated[float, typer.Option(help="D, the share of the time that the beacon works.")],
+    failure_rate: FailureRate,
+    headway: Headway,
+    fp: Annotated[float, typer.Option(help="The measured chance of an alarm at a working beacon.")],
+    tp: Annotated[float, typer.Option(help="The measured chance of an alarm at a failed beacon.")],
+    at: Annotated[str, _several("The values of FP at which to compare.")] = "0.001,0.01,0.02,0.05,0.1:0.5:0.1",
+    p: Alarms = "1,2",
+    false_dispatch: FalseDispatch = None,
+    failed_passage: FailedPassage = None,
+    intervention: Intervention = None,
+    config: ConfigFile = None,
+    out: RowsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the steady-state costs along the ROC curve through a measured FP and TP."""
+    from beaconwatch_engine.policy.steady_state import TwoStateBeacon, cheapest_fp, roc_tp
+
+    costs = _settings(config, false_dispatch, failed_passage, intervention).costs
+    beacon, counts = TwoStateBeacon(availability, failure_rate, headway), values("--p", p, whole=True)
+    rows = []
+    for false_rate in values("--at", at):
+        true_rate = roc_tp(false_rate, (fp, tp))
+        by_p = {count: beacon.cost(costs, count, false_rate, true_rate) for count in counts}
+        named = {f"cost_p{count}": value for count, value in by_p.items()}
+        rows.append({"fp": false_rate, "tp": true_rate, **named, "best_p": min(by_p, key=by_p.__getitem__)})
+    optima = []
+    for count in dict.fromkeys(counts):
+        false_rate = cheapest_fp(beacon, costs, count, (fp, tp))
+        point = {"p": count, "fp": false_rate, "tp": roc_tp(false_rate, (fp, tp))}
+        optima.append(point | {"cost": beacon.cost(costs, **point)})
+    show_rows(rows, as_json, out, {"cheapest": optima})
+    if not as_json:
+        print_table(list(optima[0]), ([*point.values()] for point in optima), "Cheapest point of the curve")
+
+
+def _settings(
+    path: Path | None,
+    false_dispatch: float | None,
+    failed_passage: float | None,
+    intervention: float | None,
+    repair_hours: float | None = None,
+    availability_floor: float | None = None,
+) -> "Config":
+    """The config, with the options that were given laid over it."""
+    import dataclasses
+
+    from msgspec.structs import replace
+
+    from beaconwatch.config import load_config
+
+    def given(**options: float | None) -> dict[str, Any]:
+        return {name: value for name, value in options.items() if value is not None}
+
+    config = load_config(path)
+    costs = given(false_dispatch=false_dispatch, failed_passage=failed_passage, intervention=intervention)
+    rest = given(repair_hours=repair_hours, availability_floor=availability_floor)
+    return replace(config, costs=dataclasses.replace(config.costs, **costs), policy=replace(config.policy, **rest))
+
+
+def _traffic(option: str | None, settings: "Config") -> list[float]:
+    if option is not None:
+        return values("--trains-per-day", option)
+    if settings.policy.trains_per_day is None:
+        raise InputError("give --trains-per-day, or trains_per_day under [policy] in the config")
+    return [settings.policy.trains_per_day]
+
+
+def _figures(outcome: "Outcome", settings: "Config") -> dict[str, Any]:
+    from dataclasses import asdict
+
+    floor = settings.policy.availability_floor
+    figures = asdict(outcome) | {"cost": outcome.cost(settings.costs)}
+    return figures | ({"meets_floor": outcome.availability >= floor} if floor else {})
