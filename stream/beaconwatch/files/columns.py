@@ -23,13 +23,14 @@ _PLAIN_BYTES[list(PLAIN_BYTES)] = True
 
 @dataclass(frozen=True)
 class Labels:
-    """Text, as positions in a list of names. An empty cell is "", and a name may be listed twice or go unused."""
+    """Text, as positions in a list of names. An empty cell is "", and a name may be listed twice."""
 
     codes: Codes
     names: list[str]
+    sifted: bool = False  # rows were left out, so some names may be unused
 
     def __getitem__(self, rows: Mask | Times) -> "Labels":
-        return Labels(self.codes[rows], self.names)
+        return Labels(self.codes[rows], self.names, sifted=True)
 
     def tolist(self, empty: str | None = None) -> list[Any]:
         names = np.array(self.names, object)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import cache, partial
 from itertools import islice
@@ -11,11 +11,12 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from beaconwatch.files.encoding import HEAD, Text, whole_lines
-from beaconwatch.files.grid import TITLE_ROWS, Block, Grid, Score, Task, Wanted, find_header, strings
+from beaconwatch.files.grid import TITLE_ROWS, Arrow, Block, Grid, Score, Task, Wanted, find_header, strings
 from beaconwatch.files.values import BLANKS
 from beaconwatch_engine.errors import InputError
 
 PIECE = 4 << 20
+LONG_LOG = 32 << 20  # from this size on, the compiled scanner repays the time it takes to load
 _SMALL_PIECE = 1 << 15
 _CELL_LINES = 200  # the most lines that a quoted cell may span
 _LABELS = pa.dictionary(pa.int32(), pa.string())
@@ -27,6 +28,7 @@ class Delimited(Grid):
 
     def __init__(self, text: Text, head: bytes, score: Score) -> None:
         self._text = text
+        self._scan: Callable[..., tuple[int, dict[int, Arrow]] | None] | None = None
         lines = head.splitlines(keepends=True)
         best = (-2.0, 0)
         delimiters = [delimiter for delimiter in ",;\t|" if delimiter.encode() in head] or [","]
@@ -49,7 +51,11 @@ class Delimited(Grid):
         return super().describe() | details | {"header_row": self.first_row - 1}
 
     def tasks(self, wanted: Wanted) -> Iterator[Task]:
-        skip = self._skipped
+        skip, source = self._skipped, self._text.source
+        if "time" in wanted.values() and source.size * (8 if source.gzipped or source.member else 1) >= LONG_LOG:
+            from beaconwatch.files.scanner import scan
+
+            self._scan = scan
         for piece, done in self._text.pieces(PIECE, whole_records):
             piece, skip = piece[skip:], max(0, skip - len(piece))
             if piece:
@@ -65,7 +71,9 @@ class Delimited(Grid):
 
     def _parse_at_once(self, piece: bytes, wanted: Wanted) -> Block | None:
         """None unless each line is one row of the right width."""
-        quoted = b'"' in piece
+        quoted, lines = b'"' in piece, cache(piece.splitlines)
+        if self._scan and not quoted and (scanned := self._scan(piece, self.delimiter, len(self.headers), wanted)):
+            return Block(*scanned, lambda row: lines()[row].decode())
         if quoted:
             last = piece[whole_lines(piece, len(piece.rstrip(b"\r\n"))) :]
             padded = f'{self.delimiter} "'.encode() in piece or b'\n "' in piece
@@ -81,7 +89,6 @@ class Delimited(Grid):
             if "time" in wanted.values() and self._offsets_given:
                 ends = piece[: whole_lines(piece, 2000)], piece[whole_lines(piece, max(len(piece) - 2000, 0)) :]
                 self._offsets_given = any(self._read(end, wanted, pa.timestamp("ms", "UTC"), quoted) for end in ends)
-        lines = cache(piece.splitlines)
         if quoted:
             ends_of_lines = piece.count(b"\n") + piece.count(b"\r") - piece.count(b"\r\n")
             if table.num_rows != ends_of_lines + (not piece.endswith((b"\n", b"\r"))):

@@ -49,7 +49,7 @@ def from_windows(name: str, data: bytes) -> str:
     text = data.decode("cp1252", "replace")
     # Western words have an accent here and there. Other code pages read as runs of accents, or as stray signs.
     accents = len(re.findall(r"[^\0-\x7f]", text))
-    strange = sum(map(len, re.findall(r"[À-ÿ]{4,}|[^\0-\x7fÀ-ÿœŒ°º’‘“”«»–—…€§µ²±·©®\xa0]", text)))
+    strange = sum(map(len, re.findall(r"[^\0-\x7f\xa0]{4,}|[^\0-\x7fÀ-ÿœŒ°º’‘“”«»–—…€§µ²±·©®\xa0]", text)))
     if strange * 3 > accents:
         from charset_normalizer import from_bytes
 
@@ -95,13 +95,15 @@ class Text:
                 while first and data.startswith(codecs.BOM_UTF8):
                     data = data[3:]
                 first = False
-                data = rest + data
+                # Where it does not matter to the cut what came before, the bytes are copied once instead of twice.
+                if b'"' in rest or b'"' in data or b"\n" not in data:
+                    data, rest = rest + data, b""
                 end = cut(data)
-                rest = data[end:]
+                piece, rest = b"".join([rest, memoryview(data)[:end]]), data[end:]
                 if len(rest) > LONGEST_LINE:
                     raise InputError(f"{self.source.name}: a line is longer than {LONGEST_LINE >> 20} MB")
-                if end:
-                    yield self._as_utf8(data[:end]), stream.done
+                if piece:
+                    yield self._as_utf8(piece), stream.done
         if rest := rest + (decoder.decode(b"", True).encode() if decoder else b""):
             yield self._as_utf8(rest), 1.0
 

@@ -209,8 +209,9 @@ def _checked(batches: Iterator[Passages]) -> Iterator[Passages]:
 
 def _codes(labels: Labels, ids: Ids) -> Codes:
     """Positions in the pass's list of ids, to which only those of usable rows are added."""
-    used = np.zeros(len(labels.names), np.bool_)
-    used[labels.codes] = True
+    used = np.full(len(labels.names), not labels.sifted)
+    if labels.sifted:
+        used[labels.codes] = True
     names = labels.names if used.all() else list(compress(labels.names, used.tolist()))
     positions = np.zeros(len(used), np.int32)
     positions[used] = np.fromiter(map(ids.__getitem__, names), np.int32, len(names))
