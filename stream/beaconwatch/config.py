@@ -14,6 +14,7 @@ from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.policy.costs import Costs
 
 PolicyKind: TypeAlias = Literal["belief", "rule", "both"]
+Role: TypeAlias = Literal["read", "ingest", "operate"]
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e9)]
 
 
@@ -37,12 +38,17 @@ class Service(Section, frozen=True):
         except ValueError:
             raise InputError(f"day_starts {self.day_starts!r} is not a time such as 03:00") from None
 
+    def latest(self, wall_seconds: float) -> int:
+        """The last event time that is not taken as a wrong clock."""
+        return round((wall_seconds + self.future_hours * 3600) * 1000)
+
     def day_start(self) -> time:
         return time.fromisoformat(self.day_starts.zfill(5))
 
 
 class Policy(Section, frozen=True):
     kind: PolicyKind = "belief"
+    shadow: PolicyKind | None = None  # runs beside `kind`, and sends nobody
     p: Annotated[int, Meta(ge=1, le=16)] = 2
     days: Annotated[int, Meta(ge=1, le=365)] = 1
     repair_hours: Annotated[float, Meta(ge=0, le=1e5)] = 24.0
@@ -56,11 +62,85 @@ class Files(Section, frozen=True):
     sheet: str | None = None
 
 
+class Kafka(Section, frozen=True):
+    replication: Annotated[int, Meta(ge=1, le=9)] | None = None  # 3, or as many brokers as there are
+    session_timeout_seconds: Annotated[float, Meta(ge=1, le=300)] = 8.0
+    protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    username: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.protocol.startswith("SASL") and not (self.username and self.password):
+            raise InputError(f"protocol {self.protocol} needs username and password")
+
+    def __repr__(self) -> str:
+        return f"Kafka(protocol={self.protocol})"  # no secret in a log
+
+
+class State(Section, frozen=True):
+    partitions: Annotated[int, Meta(ge=1, le=256)] | None = None  # 4 for new state; fixed from then on
+    idle_seconds: Positive = 60.0  # without a passage, before the clock moves on by itself
+    area_log_days: Positive = 35.0
+    order_days: Positive = 400.0
+    rejects: Annotated[int, Meta(ge=1)] = 100_000
+
+
+class Http(Section, frozen=True):
+    max_body_bytes: Annotated[int, Meta(ge=1024)] = 16 * 2**20
+    max_waiting: Annotated[int, Meta(ge=1)] = 16  # requests being taken in at once; more are told to come back
+    overdue_hours: Positive = 24.0  # after which an order that nobody has acknowledged is flagged
+
+
+class Token(Section, frozen=True):
+    secret: Annotated[str, Meta(min_length=16)]
+    roles: list[Role] | Role
+
+    def __repr__(self) -> str:
+        return f"Token(roles={self.roles})"
+
+    def may(self, role: Role) -> bool:
+        """Whoever operates may also read."""
+        roles = [self.roles] if isinstance(self.roles, str) else self.roles
+        return role in roles or (role == "read" and "operate" in roles)
+
+
+class Webhook(Section, frozen=True):
+    url: str
+    secret: str
+    timeout_seconds: Annotated[float, Meta(gt=0, le=300)] = 15.0
+    first_retry_seconds: Positive = 5.0
+    longest_retry_seconds: Positive = 3600.0
+
+    def __repr__(self) -> str:
+        return "Webhook()"  # a URL may hold a secret too
+
+
+class Planning(Section, frozen=True):
+    availability_target: Annotated[float, Meta(gt=0, lt=1)] = 0.99
+    operating_hours: Annotated[float, Meta(gt=0, le=24)] = 18.0  # a day
+
+
+class Spares(Section, frozen=True):
+    inventory: str | None = None  # a file of each depot's stock
+
+
 class Config(Section, frozen=True):
     costs: Costs = msgspec.field(default_factory=Costs)
     service: Service = msgspec.field(default_factory=Service)
     policy: Policy = msgspec.field(default_factory=Policy)
     files: Files = msgspec.field(default_factory=Files)
+    state: State = msgspec.field(default_factory=State)
+    kafka: Kafka = msgspec.field(default_factory=Kafka)
+    http: Http = msgspec.field(default_factory=Http)
+    tokens: dict[str, Token] = {}
+    webhooks: dict[str, Webhook] = {}
+    jobs: dict[str, Annotated[float, Meta(ge=0, le=1e6)]] = {}  # hours between runs
+    planning: Planning = msgspec.field(default_factory=Planning)
+    spares: Spares = msgspec.field(default_factory=Spares)
     columns: dict[str, str] = {}
 
 
@@ -70,8 +150,11 @@ def load_config(path: Path | None) -> Config:
     source = str(path or "")
     for name, value in sorted(os.environ.items()):
         if name.startswith("BEACONWATCH_") and "__" in name:
-            section, key = name.removeprefix("BEACONWATCH_").lower().split("__", 1)
-            if isinstance(tables.setdefault(section, {}), dict):
-                tables[section][key] = value
+            *sections, key = name.removeprefix("BEACONWATCH_").lower().split("__")
+            table = tables
+            for section in sections:
+                if not isinstance(table := table.setdefault(section, {}), dict):
+                    raise InputError(f"{name}: {section} is not a table")
+            table[key] = value
             source += f" with {name}" if source else name
     return convert(tables, Config, source)

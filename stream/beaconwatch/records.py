@@ -77,6 +77,25 @@ class OrderChange(msgspec.Struct, frozen=True):
     status: Status
     probability: float
     reason: str
+    # Where the asset is, and the reason's facts for programs. These stay as they were when the order opened.
+    area: str | None = None
+    line: str | None = None
+    km: float | None = None
+    fault: Finding | None = None
+    alarmed: tuple[str, ...] = ()
+    discounted: tuple[str, ...] = ()
+    by: str | None = None  # the operator who made this change
+
+
+class Notice(msgspec.Struct, frozen=True):
+    """Something that people should know, and that needs no crew."""
+
+    notice_id: str
+    time: int
+    kind: Literal["interference", "replenishment"]
+    subject: str
+    text: str
+    area: str | None = None
 
 
 class Reject(msgspec.Struct, frozen=True):
@@ -86,6 +105,7 @@ class Reject(msgspec.Struct, frozen=True):
     position: str  # the row, offset or index within it
     cause: str
     record: str  # as received
+    kind: Literal["passages", "reports", "commands"] = "passages"
 
 
 def format_time(time: int) -> str:

@@ -1,0 +1,1 @@
+"""Local servers and processes, for `make kafka`, the tests and the benchmarks."""

@@ -1,0 +1,109 @@
+"""Beliefs moving through time, with nothing observed."""
+
+import math
+from typing import Any, TypeAlias
+
+from beaconwatch_engine.arrays import HOUR
+from beaconwatch_engine.compiled import inline
+from beaconwatch_engine.diagnosis.parameters import DOUBLINGS
+from beaconwatch_engine.diagnosis.state import NEVER, NONE
+
+Row: TypeAlias = Any  # one row of a structured array, passed by reference
+
+HOURS = 1 / HOUR  # per millisecond
+FLOOR = 1e-30  # no belief reaches zero, so evidence can always bring it back
+SHARED_LINE_LAG = HOUR // 4  # a passage any later than this says little about interference now
+
+
+@inline
+def start_beacon(beacon: Row, time: int, model: Row) -> None:
+    beacon.functional, beacon.intermittent, beacon.hard = model.beacon_prior
+    beacon.intermittent_hours = beacon.intermittent * model.prior_fault_hours
+    beacon.hard_hours = beacon.hard * model.prior_fault_hours
+    beacon.time = beacon.first_seen = time
+
+
+@inline
+def _step(beacon: Row, hours: float, change: Any, stay: float, scale: float) -> None:
+    """Apply the transition matrix `stay * I + scale * change`."""
+    functional, intermittent, hard = beacon.functional, beacon.intermittent, beacon.hard
+    new_intermittent, new_hard = functional * scale * change[0, 1], functional * scale * change[0, 2]
+    lingers, worsens, stays_hard = stay + scale * change[1, 1], scale * change[1, 2], stay + scale * change[2, 2]
+    relapses = (1 - stay) * hard * change[2, 1]  # mended and failed again: only in a long step
+    mends = scale * (intermittent * change[1, 0] + hard * change[2, 0])
+    beacon.functional = functional * (stay + scale * change[0, 0]) + mends
+    beacon.intermittent = intermittent * lingers + new_intermittent + relapses
+    beacon.hard = hard * stays_hard + intermittent * worsens + new_hard
+    aged = beacon.intermittent_hours + hours * intermittent
+    beacon.intermittent_hours = aged * lingers + new_intermittent * hours * 0.5
+    beacon.hard_hours = (beacon.hard_hours + hours * hard) * stays_hard + aged * worsens + new_hard * hours * 0.5
+
+
+@inline
+def advance_beacon(beacon: Row, hours: float, model: Row) -> None:
+    """Whole steps come from a table of exact matrices; the rest is too short for two transitions."""
+    if hours >= model.step_hours:
+        steps = int(min(hours / model.step_hours, 2.0**DOUBLINGS - 1))
+        hours = min(hours - steps * model.step_hours, model.step_hours)
+        doubling = 0
+        while steps:
+            if steps & 1:
+                _step(beacon, model.step_hours * (1 << doubling), model.steps[doubling], 0.0, 1.0)
+            steps >>= 1
+            doubling += 1
+    _step(beacon, hours, model.generator, 1.0, hours)
+
+
+@inline
+def forgotten(rate: float, hours: float) -> float:
+    """1 - exp(-rate * hours): how far a two-state belief has moved towards its long-run share."""
+    x = rate * hours
+    return x * (1 - 0.5 * x) if x < 0.02 else -math.expm1(-x)
+
+
+@inline
+def advance_view(view: Row, hours: float, model: Row) -> None:
+    moved = forgotten(model.train_rate, hours)
+    fails = moved * model.train_share
+    calm = fails * view.sound_calm - (moved - fails) * view.faulty_calm
+    jammed = fails * view.sound_jammed - (moved - fails) * view.faulty_jammed
+    sound_calm, faulty_calm = view.sound_calm - calm, view.faulty_calm + calm
+    sound_jammed, faulty_jammed = view.sound_jammed - jammed, view.faulty_jammed + jammed
+    moved = forgotten(model.line_rate, hours) if view.line != NONE else 0.0
+    starts = moved * model.line_share
+    sound = starts * sound_calm - (moved - starts) * sound_jammed
+    faulty = starts * faulty_calm - (moved - starts) * faulty_jammed
+    view.sound_calm, view.sound_jammed = sound_calm - sound, sound_jammed + sound
+    view.faulty_calm, view.faulty_jammed = faulty_calm - faulty, faulty_jammed + faulty
+
+
+@inline
+def enter_line(view: Row, line: int, model: Row) -> None:
+    """What the train met on its last line has no bearing on this one."""
+    sound, faulty = view.sound_calm + view.sound_jammed, view.faulty_calm + view.faulty_jammed
+    jammed = model.line_share if line != NONE else 0.0
+    view.sound_calm, view.sound_jammed = sound * (1 - jammed), sound * jammed + FLOOR
+    view.faulty_calm, view.faulty_jammed = faulty * (1 - jammed), faulty * jammed + FLOOR
+    view.line = line
+
+
+@inline
+def consult_line(view: Row, line: Row, time: int, model: Row) -> bool:
+    """Take in what other trains found on the line (Jeffrey's rule). False if the passage is too late to share."""
+    if line.time == NEVER:
+        line.calm, line.jammed, line.time = 1 - model.line_share + FLOOR, model.line_share + FLOOR, time
+    lag = line.time - time
+    if lag > model.late:  # the line's time came from a clock that was far ahead
+        line.time = time
+    elif lag > SHARED_LINE_LAG:
+        return False
+    elif lag < 0:
+        moved = forgotten(model.line_rate, -lag * HOURS)
+        flow = moved * (model.line_share * line.calm - (1 - model.line_share) * line.jammed)
+        line.calm, line.jammed, line.time = line.calm - flow, line.jammed + flow, time
+    calm, jammed = view.sound_calm + view.faulty_calm + FLOOR, view.sound_jammed + view.faulty_jammed + FLOOR
+    both = 1 / (calm * jammed)
+    calm, jammed = line.calm * jammed * both, line.jammed * calm * both
+    view.sound_calm, view.faulty_calm = view.sound_calm * calm, view.faulty_calm * calm
+    view.sound_jammed, view.faulty_jammed = view.sound_jammed * jammed, view.faulty_jammed * jammed
+    return True

@@ -1,0 +1,143 @@
+"""The hot loop: incremental belief propagation, one passage at a time.
+
+It decides nothing. When an asset crosses a level it notes a call and returns, so that the caller sees the state
+exactly as it was at that passage, however the log was cut into batches.
+"""
+
+import math
+
+import numpy as np
+
+from beaconwatch_engine.arrays import Codes, Flags, Rows, Times
+from beaconwatch_engine.compiled import inline, inner
+from beaconwatch_engine.diagnosis.calls import (
+    MOST_CALLS_PER_PASSAGE,
+    call_if_jammed,
+    call_if_quiet,
+    call_if_rule_met,
+    call_if_suspect,
+    call_if_train_clear,
+    call_if_train_faulty,
+)
+from beaconwatch_engine.diagnosis.chains import HOURS, Row
+from beaconwatch_engine.diagnosis.counter import record_alarm
+from beaconwatch_engine.diagnosis.messages import (
+    Causes,
+    carried_forward,
+    causes_of,
+    tell_beacon,
+    tell_beacon_late,
+    tell_view,
+    to_beacon,
+    to_view,
+)
+from beaconwatch_engine.diagnosis.model import LONE_ALARM, SILENT
+from beaconwatch_engine.diagnosis.observation import beacon_then, count_passage, move_view, tell_line, view_for
+from beaconwatch_engine.diagnosis.revision import add_doubt, blame, revise
+from beaconwatch_engine.diagnosis.routine import apply_routine
+from beaconwatch_engine.diagnosis.silence import advance_line_in_silence, silent_run, unseen_by_train
+from beaconwatch_engine.diagnosis.state import KEPT_DOUBTS, NONE, UNKNOWN_BEACON
+
+
+@inline
+def _tell_train(
+    view: Row, doubts: Row, evidence: Causes, beacons: Rows, alarms: Rows, calls: Rows, tally: Row, model: Row
+) -> None:
+    if view.doubts:
+        for slot in range(KEPT_DOUBTS):
+            if view.doubts >> slot & 1 and revise(view, doubts, slot, evidence, beacons, alarms, model):
+                call_if_suspect(calls, tally, doubts.beacon[slot], beacons[doubts.beacon[slot]], model)
+    tell_view(view, evidence)
+
+
+@inner
+def run(
+    start: int,
+    stop: int,
+    times: Times,
+    train_rows: Codes,
+    beacon_rows: Codes,
+    outcomes: Flags,
+    day_starts: Times,
+    beacons: Rows,
+    alarms: Rows,
+    trains: Rows,
+    views: Rows,
+    doubts: Rows,
+    lines: Rows,
+    calls: Rows,
+    tallies: Rows,
+    models: Rows,
+) -> int:
+    """Apply passages from `start`. Returns the next one to apply, early after an urgent call or when out of room."""
+    tally, model = tallies[0], models[0]
+    reached = start
+    while not tally.urgent and tally.views + 2 <= len(views) and tally.calls + MOST_CALLS_PER_PASSAGE <= len(calls):
+        passage = apply_routine(
+            reached, stop, times, train_rows, beacon_rows, outcomes, beacons, trains, views, lines, tally, model
+        )
+        if tally.likelihood < 1e-200:  # in between two passages, so that the path that each takes stays the same
+            tally.loss, tally.likelihood, reached = tally.loss - math.log(tally.likelihood), 1.0, passage
+            continue
+        if passage == stop:
+            return stop
+        tally.passage, reached = passage, passage + 1
+        time, train_row, beacon_row = times[passage], train_rows[passage], beacon_rows[passage]
+        beacon, known = beacons[np.uint32(beacon_row)], beacon_row != UNKNOWN_BEACON
+        if time <= beacon.fitted:
+            continue
+        alarm = outcomes[passage] != SILENT
+        lone = outcomes[passage] == LONE_ALARM or (alarm and not known)
+
+        if known:
+            belief, late_hours, share = beacon_then(beacon, time, lone, tally.origin, day_starts, model)
+        else:
+            beacon.functional, beacon.intermittent, beacon.hard = belief = (1.0, 0.0, 0.0)
+            late_hours, share = 0.0, (1.0, 1.0)
+
+        view_row = view_for(trains[np.uint32(train_row)], train_row, beacon.area, time, views, tally, model)
+        view, doubted = views[np.uint32(view_row)], doubts[np.uint32(view_row)]
+        if lone:
+            after_last, before_this = unseen_by_train(view, abs(time - view.time) * HOURS)
+            _tell_train(view, doubted, silent_run(after_last, model), beacons, alarms, calls, tally, model)
+            if view.line != NONE and lines[view.line].time == view.time:
+                tell_line(lines[view.line], view)
+            if beacon.line != NONE:
+                advance_line_in_silence(lines[beacon.line], time, day_starts, model)
+        shares_line = move_view(view, time, beacon.line, lines, model)
+        if lone:
+            tell_view(view, silent_run(before_this, model))
+
+        background = min(model.background * beacon.factor * view.factor, model.loudest_background)
+        causes = causes_of(view)
+        message = to_beacon(causes, alarm, background, model)
+        chance = tell_beacon_late(beacon, message, share, late_hours) if late_hours else tell_beacon(beacon, message)
+        _tell_train(view, doubted, to_view(belief, alarm, background, model), beacons, alarms, calls, tally, model)
+        if shares_line:
+            tell_line(lines[np.uint32(view.line)], view)
+
+        all_well = belief[0] * causes[0]
+        noise = all_well * background / chance if alarm else 0.0
+        count_passage(beacon, all_well, noise, model.beacon_shape, model)
+        if lone:  # how many beacons the train passed is unknown, so it keeps the fleet's odds
+            count_passage(view, 0.0, 0.0, model.train_shape, model)
+        else:
+            count_passage(view, all_well, noise, model.train_shape, model)
+            tally.likelihood, tally.predicted = tally.likelihood * chance, tally.predicted + 1
+        view.recent = view.recent << np.uint64(1) | np.uint64(alarm)
+        beacon.alarms_only = view.alarms_only = lone
+
+        if not alarm:
+            call_if_quiet(calls, tally, beacon_row, beacon, time)
+            call_if_train_clear(calls, tally, view)
+            continue
+        if known:
+            kept = alarms[beacon_row]
+            blame(kept, record_alarm(kept, time, train_row, day_starts, model), causes)
+            add_doubt(view, doubted, beacon_row, causes, carried_forward(message, share), share, background)
+            call_if_rule_met(calls, tally, beacon_row, beacon, kept, time, day_starts, model)
+            call_if_suspect(calls, tally, beacon_row, beacon, model)
+        call_if_train_faulty(calls, tally, view_row, view)
+        if shares_line:
+            call_if_jammed(calls, tally, view.line, lines[view.line])
+    return reached

@@ -1,0 +1,146 @@
+"""What the incremental filter remembers: fixed-size rows, so that a passage costs the same whatever came before.
+
+These layouts are stored as they are. Changing one needs a new state format and a migration.
+`dirty` marks a row that changed since it was last stored.
+"""
+
+import numpy as np
+
+from beaconwatch_engine.arrays import Rows
+
+NEVER = -(2**62)
+NONE = -1
+UNKNOWN_BEACON = 0  # the row for passages that name no beacon
+KEPT_ALARMS = 16  # which bounds p in the p-of-n-day rule
+KEPT_DOUBTS = 4
+
+# Bits of a beacon's `watch`. The caller sets them while it has an order open.
+SKIP_SUSPECT, SKIP_RULE, CALL_WHEN_QUIET = 1, 2, 4
+
+# An asset's own factor on the background noise, and the Gamma-Poisson evidence for it.
+_OWN_ODDS = [("factor", "<f4"), ("noise", "<f4"), ("exposure", "<f4")]
+
+
+def _layout(*fields: tuple[object, ...]) -> np.dtype[np.void]:
+    return np.dtype(list(fields), align=True)
+
+
+BEACON = _layout(
+    ("functional", "<f8"),
+    ("intermittent", "<f8"),
+    ("hard", "<f8"),
+    # E[hours since the fault began; state]. It says how far a late passage bears on the present.
+    ("intermittent_hours", "<f8"),
+    ("hard_hours", "<f8"),
+    ("time", "<i8"),
+    ("fitted", "<i8"),
+    ("passages", "<i8"),
+    ("area", "<i4"),
+    ("line", "<i4"),
+    *_OWN_ODDS,
+    ("dirty", "u1"),
+    ("watch", "u1"),
+    ("alarms_only", "u1"),
+    ("quiet_below", "<f8"),  # a silent passage calls for attention under this P(faulty)
+    ("quiet_after", "<i8"),  # or from this time on
+    ("first_seen", "<i8"),
+    ("trains_per_day", "<f8"),  # from the register; 0 if unknown
+    ("km", "<f8"),
+)
+
+# A beacon's latest alarms, one entry per train and service day. Blames are percentages.
+ALARMS = _layout(
+    ("time", "<i8", (KEPT_ALARMS,)),
+    ("train", "<i4", (KEPT_ALARMS,)),
+    ("count", "<u2", (KEPT_ALARMS,)),  # 0 marks a free entry
+    ("train_blame", "u1", (KEPT_ALARMS,)),
+    ("line_blame", "u1", (KEPT_ALARMS,)),
+    ("dirty", "u1"),
+)
+
+TRAIN = _layout(
+    ("fitted", "<i8"),
+    ("latest", "<i8"),  # no passage after this can be a duplicate
+    ("first_view", "<i4"),
+    ("last_used_view", "<i4"),
+    ("dirty", "u1"),
+)
+
+# One area's view of a train. Its belief is joint with interference on the line where the train last ran: each
+# explains the other's alarms away, and separate beliefs would lock on to whichever rose first.
+VIEW = _layout(
+    ("sound_calm", "<f8"),
+    ("faulty_calm", "<f8"),
+    ("sound_jammed", "<f8"),
+    ("faulty_jammed", "<f8"),
+    ("time", "<i8"),
+    ("passages", "<i8"),
+    ("recent", "<u8"),  # a bit per passage, set for an alarm; the latest is lowest
+    ("cleared", "<i8"),  # when this view last vouched for the train
+    ("area", "<i4"),  # ~area for the view that takes the train's backdated passages
+    ("line", "<i4"),
+    *_OWN_ODDS,
+    ("dirty", "u1"),
+    ("doubts", "u1"),  # a bit per entry of DOUBTS in use
+    ("alarms_only", "u1"),
+    ("accused", "<i8"),  # when this view last found the train faulty
+    ("train", "<i4"),
+    ("next", "<i4"),
+)
+
+# A view's latest alarms, whose messages to their beacons are still being revised.
+DOUBTS = _layout(
+    ("cause", "<f8", (KEPT_DOUBTS, 4)),  # the view's belief from all evidence but this alarm
+    ("message", "<f8", (KEPT_DOUBTS, 3)),  # what the beacon has been told so far
+    ("share", "<f8", (KEPT_DOUBTS, 2)),  # P(the fault was already there), under 1 for a late passage
+    ("background", "<f8", (KEPT_DOUBTS,)),
+    ("time", "<i8", (KEPT_DOUBTS,)),
+    ("beacon", "<i4", (KEPT_DOUBTS,)),
+    ("line", "<i4", (KEPT_DOUBTS,)),
+    ("passages_left", "<i4", (KEPT_DOUBTS,)),
+    ("dirty", "u1"),
+)
+
+LINE = _layout(
+    ("calm", "<f8"),
+    ("jammed", "<f8"),
+    ("time", "<i8"),
+    ("noticed", "<i8"),  # when interference was last all but certain
+    ("passages_per_day", "<f8"),  # over all its beacons, from the register
+    ("trains_per_day", "<f8"),
+    ("dirty", "u1"),
+)
+
+
+class Table:
+    """Rows that can be added to. `rows` has spare capacity beyond `size`."""
+
+    def __init__(self, layout: np.dtype[np.void], **blank: float) -> None:
+        self.blank = np.zeros(1, layout)
+        for name, value in blank.items():
+            self.blank[name] = value
+        self.blank["dirty"] = 1
+        self.rows: Rows = np.zeros(0, layout)
+        self.size = 0
+
+    @property
+    def used(self) -> Rows:
+        return self.rows[: self.size]
+
+    def reserve(self, capacity: int) -> None:
+        if capacity > len(self.rows):
+            # Copied as bytes: numpy copies rows field by field, which is slow and leaves padding undefined.
+            spare = max(capacity, len(self.rows) * 3 // 2, 16) - len(self.rows)
+            grown = np.concatenate([self.rows.view(np.uint8), np.tile(self.blank.view(np.uint8), spare)])
+            self.rows = grown.view(self.blank.dtype)
+
+    def resize(self, size: int) -> None:
+        self.reserve(size)
+        self.size = size
+
+    def load(self, stored: bytes) -> None:
+        self.rows = np.frombuffer(bytearray(stored), self.blank.dtype)
+        self.size = len(self.rows)
+
+    def clear(self, row: int) -> None:
+        self.rows[row] = self.blank[0]

@@ -1,0 +1,48 @@
+"""What replay, serve and their kin read before they start."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from beaconwatch.cli.options import PolicyChoice
+from beaconwatch.config import Config, load_config
+from beaconwatch.files.options import ReadOptions, read_options
+from beaconwatch.files.register import read_register
+from beaconwatch.files.rejects import RejectLog
+from beaconwatch.files.reports import read_reports
+from beaconwatch.records import Beacon, Report
+from beaconwatch_engine.errors import InputError
+
+
+@dataclass
+class Inputs:
+    config: Config
+    options: ReadOptions
+    rejects: RejectLog
+    reports: list[Report]
+    register: list[Beacon]
+
+
+def read_inputs(
+    config_file: Path | None,
+    columns: list[str] | None = None,
+    reports: Path | None = None,
+    beacons: Path | None = None,
+    timetable: Path | None = None,
+    policy: PolicyChoice | None = None,
+) -> Inputs:
+    config, rejects = load_config(config_file), RejectLog()
+    if policy:
+        chosen = msgspec.structs.replace(config.policy, kind=policy.value)
+        config = msgspec.structs.replace(config, policy=chosen)
+    options = read_options(config, columns, config.service.latest(time.time()))
+    register = read_register(beacons, options, rejects) if beacons else []
+    if timetable:
+        if not beacons:
+            raise InputError("--timetable needs --beacons, a register with each beacon's lat and lon")
+        from beaconwatch.files.gtfs_traffic import with_timetable_traffic
+
+        register = with_timetable_traffic(register, timetable)
+    return Inputs(config, options, rejects, read_reports(reports, options, rejects) if reports else [], register)

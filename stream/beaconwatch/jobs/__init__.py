@@ -1,0 +1,1 @@
+"""Periodic jobs. A module here that defines `JOB` is found by itself."""

@@ -1,0 +1,1 @@
+"""The service on Kafka: inputs, router, area log, agents, and the topics out."""

@@ -1,0 +1,196 @@
+"""The area processor. The same steps in the same order give the same outcome, however they are batched.
+
+One processor holds any set of areas. Areas share nothing, so how they are spread over processors changes nothing.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from beaconwatch.processing import reasons
+from beaconwatch.processing.assets import MOST_BEACONS, MOST_TRAINS, Assets
+from beaconwatch.processing.dispatch import Dispatch
+from beaconwatch.processing.events import (
+    Handover,
+    Mute,
+    OrderAction,
+    Outcome,
+    Register,
+    Release,
+    Settings,
+    Stamped,
+    StampedPassages,
+    Step,
+    Tick,
+    TrainFinding,
+)
+from beaconwatch.processing.handover import adopt, hand_over, release
+from beaconwatch.processing.journal import Journal
+from beaconwatch.processing.orders import OrderBook, stable_id
+from beaconwatch.processing.sequencer import rejected_passages
+from beaconwatch.records import DEFAULT_AREA, Notice, Passages, Report
+from beaconwatch_engine.arrays import Codes, Mask, Times
+from beaconwatch_engine.diagnosis import calls
+from beaconwatch_engine.diagnosis.model import LONE_ALARM
+from beaconwatch_engine.diagnosis.network import Call
+from beaconwatch_engine.diagnosis.state import NEVER, NONE, UNKNOWN_BEACON
+
+TOO_MANY = f"too many assets: a partition holds {MOST_BEACONS:,} beacons and {MOST_TRAINS:,} trains at most"
+NO_TRAFFIC = (
+    "an alarm with no `alarm` field comes from a log of alarms only, which needs the beacon's traffic: give "
+    "trains_per_day in the register or under [policy], or a timetable; or else use the policy `rule`"
+)
+
+
+class AreaProcessor:
+    def __init__(self, journal: Journal, first: bool = True) -> None:
+        """Events for every area come to every processor; only the `first` passes them on to the fleet."""
+        self.journal, self.first = journal, first
+        self.assets = Assets()
+        self.dispatch = Dispatch(self.assets)
+        self.train_reports = OrderBook("train", "T")  # only to count each report once: the fleet has the orders
+        self.waited_until = NEVER
+        self._outcome = Outcome()
+
+    def apply(self, steps: Iterable[Step], origin: int, clock: int | None = None) -> Outcome:
+        """`origin` is the network's first clock, and `clock` its clock after these steps."""
+        self.assets.network.tally["origin"] = origin
+        outcome = self._outcome = Outcome()
+        for step in steps:
+            if isinstance(step, StampedPassages):
+                self._apply_passages(step)
+            else:
+                self._apply_event(step)
+        if clock is not None:
+            self.dispatch.pass_time(clock, clock)
+        outcome.changes = self.dispatch.book.take_changes()
+        outcome.shadow_changes = self.dispatch.shadow_book.take_changes()
+        outcome.loss, outcome.predicted = self.assets.network.take_score()
+        return outcome
+
+    def _apply_event(self, step: Stamped) -> None:
+        event, assets, dispatch = step.event, self.assets, self.dispatch
+        dispatch.pass_time(step.clock, step.clock)
+        now = max(step.clock, self.waited_until)
+        match event:
+            case Report():
+                return self._apply_report(event, step)
+            case Register():
+                return assets.register(event.beacons)
+            case Release(keep=True):
+                return self._outcome.handovers.extend(hand_over(assets, dispatch, event.beacons))
+            case Release():
+                return release(assets, dispatch, event.beacons)
+            case Handover():
+                return adopt(assets, dispatch, event)
+            case Settings():
+                assets.configure(event)
+                dispatch.watch_all(now)
+            case Tick():
+                self.waited_until = max(self.waited_until, event.time)
+                dispatch.pass_time(step.clock, event.time)
+            case OrderAction():
+                if (asset := dispatch.book.act(event, now)) is not None:
+                    dispatch.watch(assets.beacons.rows[asset])
+            case Mute(asset_kind="beacon"):
+                dispatch.mutes.add(event, now)
+                return dispatch.pass_time(step.clock, now)
+        if self.first:
+            self._outcome.for_fleet.append(step)
+        return None
+
+    def _apply_report(self, report: Report, step: Stamped) -> None:
+        of_beacon = report.asset_kind == "beacon"
+        row = (self.assets.beacons if of_beacon else self.assets.trains).row(report.asset)
+        if row == NONE:  # beyond the limit on assets, so it has no belief and no order
+            return
+        self.assets.fit()
+        news = (self.dispatch.book if of_beacon else self.train_reports).is_news(report)
+        if news or report.action != "none":  # even an overtaken report dates the unit
+            self.assets.apply_report(report, row)
+        if news and of_beacon:
+            self.dispatch.close(report, row, max(report.time, step.clock))
+        elif news and self.first:
+            self._outcome.for_fleet.append(step)
+        if news and (of_beacon or self.first):
+            self._outcome.reports.append(report)
+
+    def _apply_passages(self, step: StampedPassages) -> None:
+        assets, passages = self.assets, step.passages
+        train = assets.trains.translate(passages.trains, passages.train)
+        beacon = assets.beacons.translate(passages.beacons, passages.beacon)
+        assets.fit()
+        if (usable := self._usable(passages, train, beacon)) is not None:
+            step, train, beacon = step[usable], train[usable], beacon[usable]
+        if not len(train):
+            return
+        trains, last_clock = assets.network.trains.rows, int(step.clock[-1])
+        fresh = self.journal.admit(step.passages.time, train, beacon, step.passages.alarm, trains, last_clock)
+        if fresh is not None:
+            self._outcome.duplicates += len(fresh) - int(fresh.sum())
+            step, train, beacon = step[fresh], train[fresh], beacon[fresh]
+        if len(train):
+            self._diagnose(step, train, beacon)
+
+    def _usable(self, passages: Passages, train: Codes, beacon: Codes) -> Mask | None:
+        """Reject what cannot be diagnosed. Returns the rest, or None if that is everything."""
+        assets, policy, refusals = self.assets, self.assets.settings.policy, []
+        if len(assets.trains) >= assets.trains.limit or len(assets.beacons) >= assets.beacons.limit:
+            refusals.append((TOO_MANY, (train == NONE) | (beacon == NONE)))
+        if policy.kind != "rule" and not policy.trains_per_day and passages.alarm.max(initial=0) == LONE_ALARM:
+            unknown = (assets.network.beacons.rows["trains_per_day"][beacon] == 0) & (beacon != UNKNOWN_BEACON)
+            refusals.append((NO_TRAFFIC, unknown & (passages.alarm == LONE_ALARM)))
+        usable = None
+        for cause, refused in refusals:
+            usable = np.ones(len(passages), bool) if usable is None else usable
+            self._outcome.rejects += rejected_passages(passages, np.flatnonzero(refused & usable), "passages", cause)
+            usable &= ~refused
+        return usable
+
+    def _diagnose(self, step: StampedPassages, train: Codes, beacon: Codes) -> None:
+        time, outcome = step.passages.time, step.passages.alarm
+        self._outcome.passages += len(time)
+        self._outcome.alarms += int(np.count_nonzero(outcome))
+        earliest, latest, reached = int(time.min()), int(time.max()), 0
+        while reached < len(time):
+            stop = len(time)
+            if (due := self.dispatch.next_due()) is not None:
+                if due <= (clock := int(step.clock[reached])):
+                    self.dispatch.pass_time(clock, clock)
+                    continue
+                stop = int(np.searchsorted(step.clock, due))
+            days = self.assets.calendar.day_starts(earliest, latest)
+            reached, made = self.assets.network.observe(reached, stop, time, train, beacon, outcome, days)
+            for call in made:
+                self._answer(call, step, days)
+
+    def _answer(self, call: Call, step: StampedPassages, day_starts: Times) -> None:
+        kind, passage, row, day, probability = call
+        assets, seen, clock = self.assets, step.passages.time.item(passage), step.clock.item(passage)
+        time, finding = max(seen, clock), None
+        match kind:
+            case calls.TRAIN_CLEAR:
+                finding = TrainFinding(assets.trains[row], seen, False, probability)
+            case calls.TRAIN_FAULTY:
+                view = assets.network.views.rows[row]
+                area, lone = assets.areas[view["area"]] or None, bool(view["alarms_only"])
+                passages = None if lone else int(view["passages"])
+                reason = reasons.train_order(
+                    probability, int(view["recent"]), passages, None if area == DEFAULT_AREA else area
+                )
+                finding = TrainFinding(assets.trains[view["train"]], seen, True, probability, area, reason, lone)
+            case calls.BEACON_SUSPECT:
+                self.dispatch.consider(row, time, probability)
+            case calls.RULE_MET:
+                window = int(day_starts[day + 1 - assets.settings.policy.days]), int(day_starts[day + 1])
+                self.dispatch.consider(row, time, probability, window)
+            case calls.BEACON_QUIET:
+                self.dispatch.review(row, time, probability)
+            case calls.LINE_JAMMED:
+                area, line = assets.line(row)
+                text = reasons.interference(line, probability)
+                self._outcome.notices.append(
+                    Notice(stable_id("N", area, line, seen), time, "interference", line, text, area)
+                )
+        if finding:
+            self._outcome.for_fleet.append(Stamped(step.position.item(passage), clock, finding))

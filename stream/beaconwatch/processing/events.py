@@ -1,0 +1,151 @@
+"""Everything that can change a decision. It all enters as an event, in one order for the whole network.
+
+Events are stored in the area log: new ones and new optional fields may be added, but none may change its meaning.
+"""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import msgspec
+
+from beaconwatch.config import Config, Policy, Service
+from beaconwatch.records import AssetKind, Beacon, Notice, OrderChange, Passages, Reject, Report
+from beaconwatch_engine.arrays import Mask, Times
+from beaconwatch_engine.diagnosis.model import Model
+from beaconwatch_engine.policy.costs import Costs
+
+
+class Tagged(msgspec.Struct, frozen=True, tag=True):
+    """An event that says what it is when stored."""
+
+
+class Settings(Tagged, frozen=True):
+    model: Model = msgspec.field(default_factory=Model)
+    costs: Costs = msgspec.field(default_factory=Costs)
+    policy: Policy = msgspec.field(default_factory=Policy)
+    service: Service = msgspec.field(default_factory=Service)
+    model_version: int = 1
+    model_note: str = "the defaults"  # where this version came from
+    pinned: bool = False  # no learned model replaces it
+    by: str = "config"
+    at: int = 0  # by the wall clock, as in every action
+    file_model: Model | None = None  # the last one given at start, so that a restart does not undo learning
+
+    @classmethod
+    def of(cls, config: Config, model: Model) -> "Settings":
+        return cls(model, config.costs, config.policy, config.service)
+
+
+class Register(Tagged, frozen=True):
+    """Entries that are new or changed."""
+
+    beacons: list[Beacon]
+
+
+class Release(Tagged, frozen=True):
+    """These beacons move to another partition: first a copy is taken, then they are dropped."""
+
+    beacons: list[str]
+    keep: bool = False
+
+
+class Handover(Tagged, frozen=True):
+    """All that a partition knew of a beacon that it released."""
+
+    beacon: str
+    belief: bytes
+    alarms: bytes
+    trains: list[str]
+    cases: list[bytes | None]  # for the policy in force and its shadow
+    deferred: bool
+
+
+class Tick(Tagged, frozen=True):
+    """Time has passed with no passage."""
+
+    time: int
+
+
+class OrderAction(Tagged, frozen=True):
+    """An operator acknowledges or closes an order."""
+
+    action_id: str
+    order_id: str
+    close: bool
+    by: str
+    at: int
+    note: str = ""
+
+
+class Mute(Tagged, frozen=True):
+    """No new order for an asset or a stretch of line. The same id with an earlier `until` ends it sooner."""
+
+    mute_id: str
+    start: int
+    until: int
+    by: str
+    at: int
+    note: str = ""
+    asset_kind: AssetKind = "beacon"
+    asset: str | None = None
+    line: str | None = None
+    from_km: float | None = None
+    to_km: float | None = None
+
+
+class TrainFinding(Tagged, frozen=True):
+    """One area's verdict on a train, for the fleet."""
+
+    train: str
+    seen: int
+    faulty: bool
+    probability: float
+    area: str | None = None
+    reason: str = ""
+    alarms_only: bool = False
+
+
+Event: TypeAlias = Settings | Register | Release | Handover | Tick | OrderAction | Mute | Report | TrainFinding
+
+
+class Stamped(Tagged, frozen=True):
+    """An event with its place in the network's order, and the network's clock at that place."""
+
+    position: int
+    clock: int
+    event: Event
+
+
+@dataclass(frozen=True)
+class StampedPassages:
+    position: Times
+    clock: Times
+    passages: Passages
+
+    def __getitem__(self, rows: slice | Mask | Times) -> "StampedPassages":
+        return StampedPassages(self.position[rows], self.clock[rows], self.passages[rows])
+
+
+Step: TypeAlias = Stamped | StampedPassages
+
+
+@dataclass
+class Outcome:
+    """What some steps brought about."""
+
+    changes: list[OrderChange] = field(default_factory=list)
+    shadow_changes: list[OrderChange] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    for_fleet: list[Stamped] = field(default_factory=list)
+    handovers: list[Handover] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)  # those that counted
+    passages: int = 0
+    alarms: int = 0
+    duplicates: int = 0
+    loss: float = 0.0
+    predicted: int = 0
+
+    def add(self, other: "Outcome") -> None:
+        for name, value in vars(other).items():
+            vars(self)[name] += value

@@ -1,0 +1,82 @@
+"""Orders for trains. Areas' findings meet here, in the network's order, so one faulty antenna gets one order."""
+
+from collections.abc import Iterable
+
+from beaconwatch.processing import reasons
+from beaconwatch.processing.events import Mute, OrderAction, Settings, Stamped, Tick, TrainFinding
+from beaconwatch.processing.mutes import Mutes
+from beaconwatch.processing.orders import OrderBook
+from beaconwatch.records import OrderChange, Report
+from beaconwatch_engine.arrays import DAY
+from beaconwatch_engine.diagnosis.state import NEVER
+
+SILENT_DAYS = 3  # in a log of alarms only, nothing else can show that a train is well again
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self.book = OrderBook("train", "T")
+        self.mutes = Mutes()
+        self.held_back: dict[str, TrainFinding] = {}
+        self.orders_trains = True
+        self.waited_until = NEVER
+
+    def apply(self, steps: Iterable[Stamped], clock: int | None = None) -> list[OrderChange]:
+        for step in steps:
+            self._pass_time(step.clock, step.clock)
+            event, now = step.event, max(step.clock, self.waited_until)
+            match event:
+                case TrainFinding():
+                    self._weigh(event, max(event.seen, step.clock))
+                case Report():
+                    self.held_back.pop(event.asset, None)
+                    time, renewed = max(event.time, step.clock), event.action != "none"
+                    self.book.change(event.asset, "closed", time, 0.0 if renewed else None, reasons.closed_by(event))
+                case OrderAction():
+                    self.book.act(event, now)
+                case Mute():
+                    self.mutes.add(event, now)
+                    self._pass_time(step.clock, now)
+                case Tick():
+                    self.waited_until = max(self.waited_until, event.time)
+                    self._pass_time(step.clock, event.time)
+                case Settings():
+                    self.orders_trains = event.policy.kind != "rule"  # the counting rule knows only beacons
+        if clock is not None:
+            self._pass_time(clock, clock)
+        return self.book.take_changes()
+
+    def _weigh(self, finding: TrainFinding, time: int) -> None:
+        """The finding from the latest passage stands, whichever area made it."""
+        train, case = finding.train, self.book.case(finding.train)
+        if finding.seen < case.seen <= time:  # a later `seen` came from a clock that was far ahead
+            return
+        case.seen = finding.seen
+        if not finding.faulty:
+            self.held_back.pop(train, None)
+            if case.order:
+                self.book.change(
+                    train, "withdrawn", time, finding.probability, reasons.train_withdrawn(finding.probability)
+                )
+            return
+        if not case.order and self.orders_trains:
+            if self.mutes.hold_back(train, time):
+                self.held_back[train] = finding
+                return
+            self.book.open_order(
+                train, time, finding.probability, finding.reason, area=finding.area, fault="faulty", alarmed=(train,)
+            )
+        if case.order:
+            self.book.review_at(train, time + SILENT_DAYS * DAY if finding.alarms_only else NEVER)
+
+    def _pass_time(self, clock: int, now: int) -> None:
+        while True:
+            end, review = self.mutes.next_end() if self.mutes.mutes else None, self.book.next_review()
+            if review and review[0] <= clock and (end is None or review[0] < end):
+                self.book.change(review[1], "withdrawn", review[0], None, reasons.train_silent(SILENT_DAYS))
+            elif end is not None and end <= now:
+                for train in self.mutes.end(end):
+                    if finding := self.held_back.pop(train, None):
+                        self._weigh(finding, end)
+            else:
+                return

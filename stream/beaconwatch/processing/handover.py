@@ -1,0 +1,64 @@
+"""A beacon that moves to another partition takes its belief, its alarms and its order along."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from beaconwatch.processing.assets import Assets
+from beaconwatch.processing.dispatch import Dispatch
+from beaconwatch.processing.events import Handover
+from beaconwatch.processing.orders import Case
+from beaconwatch_engine.diagnosis.state import ALARMS, BEACON, NEVER, NONE
+
+PLACE = ("area", "line", "km", "trains_per_day")
+
+
+def hand_over(assets: Assets, dispatch: Dispatch, names: list[str]) -> Iterator[Handover]:
+    beacons, alarms = assets.network.beacons.rows, assets.network.alarms.rows
+    for name in names:
+        if (row := assets.beacons.rows.get(name)) is not None and beacons[row]["time"] != NEVER:
+            entries = zip(alarms[row]["train"], alarms[row]["count"], strict=True)
+            cases = (book.cases.get(name) for book in (dispatch.book, dispatch.shadow_book))
+            yield Handover(
+                name,
+                beacons[row : row + 1].view(np.uint8).tobytes(),
+                alarms[row : row + 1].view(np.uint8).tobytes(),
+                [assets.trains[train] if count else "" for train, count in entries],
+                [None if case is None else msgspec.msgpack.encode(case) for case in cases],
+                name in dispatch.mutes.deferred,
+            )
+
+
+def release(assets: Assets, dispatch: Dispatch, names: list[str]) -> None:
+    beacons = assets.network.beacons
+    for name in names:
+        if (row := assets.beacons.rows.get(name)) is not None:
+            dispatch.book.release(name)
+            dispatch.shadow_book.release(name)
+            dispatch.mutes.deferred.discard(name)
+            assets.network.alarms.clear(row)
+            beacons.clear(row)
+            # The row stays, since rows are never reused. This keeps a train's pending revisions off it.
+            beacons.rows[row]["area"], beacons.rows[row]["fitted"] = NONE, 2**62
+    assets.network.total_line_traffic()
+
+
+def adopt(assets: Assets, dispatch: Dispatch, handover: Handover) -> None:
+    """The beacon is already in this partition's register."""
+    if (row := assets.beacons.row(handover.beacon)) == NONE:
+        return
+    trains = [max(assets.trains.row(name), 0) if name else 0 for name in handover.trains]
+    assets.fit()
+    beacon, kept = assets.network.beacons.rows[row], assets.network.alarms.rows[row]
+    place = [beacon[name] for name in PLACE]
+    assets.network.beacons.rows[row] = np.frombuffer(handover.belief, BEACON)[0]
+    assets.network.alarms.rows[row] = np.frombuffer(handover.alarms, ALARMS)[0]
+    for name, value in zip(PLACE, place, strict=True):
+        beacon[name] = value
+    kept["train"], kept["dirty"], beacon["dirty"] = trains, 1, 1
+    for book, case in zip((dispatch.book, dispatch.shadow_book), handover.cases, strict=True):
+        if case:
+            book.adopt(handover.beacon, msgspec.msgpack.decode(case, type=Case))
+    if handover.deferred:
+        dispatch.mutes.deferred.add(handover.beacon)

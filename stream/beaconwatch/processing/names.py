@@ -1,0 +1,57 @@
+"""Ids to rows and back."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from beaconwatch_engine.arrays import Codes
+from beaconwatch_engine.diagnosis.state import NONE
+
+
+class Translation:
+    """Looks up a column of ids. A list of ids that is shared between batches is looked up only once."""
+
+    def __init__(self, look_up: Callable[[str], int]) -> None:
+        self._look_up = look_up
+        self._names: list[str] = []
+        self._values: Codes = np.empty(0, np.int32)
+
+    def __call__(self, names: list[str], codes: Codes) -> Codes:
+        if names is not self._names:
+            self._names, self._values = names, np.empty(0, np.int32)
+        # The reader may be adding to the list from another thread, hence the copy.
+        if fresh := names[len(self._values) :]:
+            self._values = np.concatenate([self._values, np.fromiter(map(self._look_up, fresh), np.int32, len(fresh))])
+        return self._values.take(codes)
+
+
+class Names:
+    """An append-only list of ids. Once `limit` are held, a new one gets the row NONE."""
+
+    def __init__(self, names: Iterable[str] = (), limit: int = 2**31) -> None:
+        self.names: list[str] = []
+        self.rows: dict[str, int] = {}
+        self.limit = limit
+        self.translate = Translation(self.row)
+        self.extend(names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, row: int) -> str:
+        return self.names[row]
+
+    def extend(self, names: Iterable[str]) -> None:
+        """Append ids that are known to be new."""
+        start = len(self.names)
+        self.names.extend(names)
+        self.rows.update(zip(self.names[start:], range(start, len(self.names)), strict=True))
+
+    def row(self, name: str) -> int:
+        row = self.rows.get(name)
+        if row is None:
+            if len(self.names) >= self.limit:
+                return NONE
+            row = self.rows[name] = len(self.names)
+            self.names.append(name)
+        return row

@@ -1,0 +1,50 @@
+"""The whole chain in memory: sequencer, areas, fleet."""
+
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+from typing import Any
+
+from beaconwatch.processing.areas import AreaProcessor
+from beaconwatch.processing.events import Event, Outcome, Register, Settings
+from beaconwatch.processing.fleet import Fleet
+from beaconwatch.processing.journal import Journal
+from beaconwatch.processing.routes import Routes
+from beaconwatch.processing.sequencer import Sequencer
+from beaconwatch.records import Beacon, OrderChange, Passages
+from beaconwatch_engine.arrays import DAY
+
+
+class Pipeline:
+    def __init__(
+        self,
+        settings: Settings,
+        register: list[Beacon],
+        *,
+        in_order: bool = False,
+        partitions: int = 1,
+        spread: Callable[..., Iterable[Any]] = map,
+    ) -> None:
+        """With passages `in_order`, no past is kept to find duplicates in. `spread` maps over the partitions."""
+        self._late_days, self._spread = settings.service.late_days, spread
+        keep = 0 if in_order else self._late_days * DAY
+        self.sequencer, self.routes, self.fleet = Sequencer(), Routes(partitions), Fleet()
+        self.processors = [AreaProcessor(Journal(keep), first=index == 0) for index in range(partitions)]
+        self.feed([settings, Register(register)])
+
+    def feed(self, items: Iterable[Passages | Event]) -> Outcome:
+        steps, too_late = self.sequencer.stamp_all(items, self._late_days)
+        origin, clock = self.sequencer.origin, self.sequencer.clock
+        outcome = Outcome(rejects=too_late)
+        shares = self.routes.split(steps)
+        for part in self._spread(
+            lambda processor, share: processor.apply(share, origin, clock), self.processors, shares
+        ):
+            outcome.add(part)
+        outcome.changes += self.fleet.apply(sorted(outcome.for_fleet, key=attrgetter("position")), clock)
+        outcome.for_fleet.clear()
+        return outcome
+
+
+def chronological(changes: Iterable[OrderChange]) -> list[OrderChange]:
+    """An order that does not depend on batches or partitions. Each asset's changes keep theirs."""
+    return sorted(changes, key=attrgetter("time", "asset_kind", "asset"))

@@ -1,0 +1,1 @@
+"""A log of the past through the same processor as the service, into files."""

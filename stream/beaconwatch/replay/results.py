@@ -1,0 +1,104 @@
+"""The files that a replay leaves."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from beaconwatch.files.csv_output import write_csv
+from beaconwatch.files.rejects import RejectLog
+from beaconwatch.processing.beliefs import beacon_beliefs, current_views, train_faulty
+from beaconwatch.records import OrderChange, format_time, public
+from beaconwatch.replay.run import Replay
+from beaconwatch_engine.arrays import Rows
+from beaconwatch_engine.diagnosis.state import NEVER
+
+ORDER_COLUMNS = ("order_id", "version", "time", "asset_kind", "asset", "status", "probability", "reason")
+ORDER_COLUMNS_AND_PLACE = (*ORDER_COLUMNS, "area", "line", "km", "fault")
+BELIEF_COLUMNS = ("asset_kind", "asset", "probability", "intermittent", "hard", "area", "passages", "last_seen")
+NOTICE_COLUMNS = ("notice_id", "time", "kind", "area", "subject", "text")
+REJECT_COLUMNS = ("source", "position", "cause", "record")
+
+
+def rows_of(records: Iterable[msgspec.Struct], columns: tuple[str, ...]) -> Iterator[list[object]]:
+    return ([fields[column] for column in columns] for fields in map(public, records))
+
+
+def summarise(replay: Replay, rejects: RejectLog) -> dict[str, Any]:
+    outcome, processors = replay.outcome, replay.pipeline.processors
+    trains = {name for processor in processors for name in processor.assets.trains.names}
+    summary = {
+        "passages": outcome.passages,
+        "alarms": outcome.alarms,
+        "duplicates": outcome.duplicates,
+        "rejected": rejects.count + len(outcome.rejects),
+        "reports": len(outcome.reports),
+        "beacons": sum(len(processor.assets.beacons) - 1 for processor in processors),
+        "trains": len(trains),
+        "first": format_time(replay.first),
+        "last": format_time(replay.last),
+        "policy": replay.settings.policy.kind,
+        "orders": _count(outcome.changes),
+        "notices": len(outcome.notices),
+        "log_loss": outcome.loss / outcome.predicted if outcome.predicted else None,
+        "constant_log_loss": _entropy(outcome.alarms / outcome.passages) if outcome.predicted else None,
+        "notes": rejects.notes,
+    }
+    if replay.settings.policy.shadow:
+        summary |= {"shadow_policy": replay.settings.policy.shadow, "shadow_orders": _count(outcome.shadow_changes)}
+    return summary
+
+
+def _entropy(rate: float) -> float:
+    return -sum(chance * math.log(chance) for chance in (rate, 1 - rate) if chance)
+
+
+def _count(changes: list[OrderChange]) -> dict[str, dict[str, int]]:
+    counts = Counter((change.asset_kind, change.status) for change in changes)
+    return {
+        kind: {status: counts[kind, status] for status in ("opened", "withdrawn", "closed")}
+        | {"open": counts[kind, "opened"] - counts[kind, "withdrawn"] - counts[kind, "closed"]}
+        for kind in ("beacon", "train")
+    }
+
+
+def beliefs(replay: Replay) -> list[tuple[Any, ...]]:
+    """Rows of BELIEF_COLUMNS, most suspect first: beacons at the end of the log, trains when last seen."""
+    rows: list[tuple[Any, ...]] = []
+    sightings: list[tuple[int, str, str, float, int]] = []
+    for assets in (processor.assets for processor in replay.pipeline.processors):
+        held, belief = beacon_beliefs(assets, replay.last)
+        state = assets.network.beacons.rows
+        columns: list[Rows] = [held, (1 - belief[:, 0]).round(6), belief[:, 1].round(6), belief[:, 2].round(6)]
+        more = (state[name][held] for name in ("area", "passages", "time"))
+        for row, *chances, area, passages, time in zip(*(c.tolist() for c in (*columns, *more)), strict=True):
+            seen = format_time(time) if passages and time != NEVER else None
+            rows.append(("beacon", assets.beacons[row], *chances, assets.areas[area], passages, seen))
+        views = current_views(assets.network.views.used)
+        columns = [views["time"], views["train"], views["area"], train_faulty(views).round(6), views["passages"]]
+        for time, train, area, faulty, passages in zip(*(column.tolist() for column in columns), strict=True):
+            sightings.append((time, assets.trains[train], assets.areas[area], faulty, passages))
+    totals: Counter[str] = Counter()
+    trains = {}
+    for time, name, where, faulty, passages in sorted(sightings):
+        totals[name] += passages
+        trains[name] = ("train", name, faulty, None, None, where, totals[name], format_time(time))
+    return sorted(chain(rows, trains.values()), key=lambda row: (-row[2], row[0], row[1]))
+
+
+def write_results(replay: Replay, rejects: RejectLog, folder: Path) -> dict[str, Any]:
+    """Returns the summary."""
+    outcome, summary, believed = replay.outcome, summarise(replay, rejects), beliefs(replay)
+    write_csv(folder / "orders.csv", ORDER_COLUMNS_AND_PLACE, rows_of(outcome.changes, ORDER_COLUMNS_AND_PLACE))
+    if replay.settings.policy.shadow:
+        shadow = rows_of(outcome.shadow_changes, ORDER_COLUMNS_AND_PLACE)
+        write_csv(folder / "shadow-orders.csv", ORDER_COLUMNS_AND_PLACE, shadow)
+    write_csv(folder / "beliefs.csv", BELIEF_COLUMNS, believed)
+    write_csv(folder / "notices.csv", NOTICE_COLUMNS, rows_of(outcome.notices, NOTICE_COLUMNS))
+    write_csv(folder / "rejected.csv", REJECT_COLUMNS, rows_of(chain(rejects, outcome.rejects), REJECT_COLUMNS))
+    (folder / "summary.json").write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    return summary

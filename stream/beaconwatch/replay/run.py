@@ -1,0 +1,50 @@
+"""A whole log through the pipeline."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from beaconwatch.processing.areas import NO_TRAFFIC
+from beaconwatch.processing.events import Outcome, Settings
+from beaconwatch.processing.pipeline import Pipeline, chronological
+from beaconwatch.processing.sequencer import in_time_order
+from beaconwatch.records import Beacon, Passages, Report
+from beaconwatch_engine.errors import InputError
+
+
+@dataclass
+class Replay:
+    settings: Settings
+    register: list[Beacon]
+    pipeline: Pipeline  # as the log left it
+    outcome: Outcome
+    first: int  # the times of the first and last passages
+    last: int
+
+
+def replay(
+    batches: Iterable[Passages], reports: list[Report], register: list[Beacon], settings: Settings, workers: int = 1
+) -> Replay:
+    """`batches` and `reports` are in time order. The areas are spread over `workers` threads."""
+    with ThreadPoolExecutor(workers) as threads:
+        spread = threads.map if workers > 1 else map
+        pipeline = Pipeline(settings, register, in_order=True, partitions=workers, spread=spread)
+        total, last, waiting = Outcome(), 0, []
+        for item in in_time_order(batches, reports):
+            waiting.append(item)
+            if isinstance(item, Passages):
+                last = int(item.time[-1])
+                if sum(len(part) for part in waiting if isinstance(part, Passages)) >= 100_000:
+                    total.add(pipeline.feed(waiting))
+                    waiting = []
+                    _require_traffic(total)
+        total.add(pipeline.feed(waiting))
+    _require_traffic(total)
+    total.changes, total.shadow_changes = chronological(total.changes), chronological(total.shadow_changes)
+    total.notices.sort(key=lambda notice: (notice.time, notice.notice_id))
+    return Replay(settings, register, pipeline, total, pipeline.sequencer.origin, last)
+
+
+def _require_traffic(outcome: Outcome) -> None:
+    if sum(reject.cause == NO_TRAFFIC for reject in outcome.rejects) > outcome.passages:
+        raise InputError(NO_TRAFFIC)

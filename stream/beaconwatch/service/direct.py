@@ -1,0 +1,91 @@
+"""The service without Kafka: a request is routed, processed and committed before it is answered."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Sequence
+
+from beaconwatch.processing.events import Event
+from beaconwatch.records import Reject
+from beaconwatch.service.commands import Input
+from beaconwatch.service.router import Router, Setup
+from beaconwatch.store.commit import Commit, Fenced
+from beaconwatch.store.database import Database, Unavailable
+from beaconwatch.store.fleet import StoredFleet
+from beaconwatch.store.shard import Shard
+
+log = logging.getLogger(__name__)
+
+
+class _State:
+    """Everything in memory. It is dropped whole after any error."""
+
+    def __init__(self, database: Database, setup: Setup) -> None:
+        self._database = database
+        self._shards = [Shard(database, partition) for partition in range(database.partitions)]
+        self._fleet = StoredFleet(database)
+        progress = self._shards[0].progress
+        self.router = Router(database, setup, progress.round, progress.after)
+        for events in self.router.reconfigure():
+            self.apply(events)
+        self._catch_up()
+
+    def apply(self, inputs: Sequence[Input | Event]) -> list[Reject]:
+        commit, rejects = Commit(self._database), []
+        for shard, round_ in zip(self._shards, self.router.route(inputs), strict=True):
+            rejects += shard.apply([round_], 0, commit).rejects
+        commit.send()
+        self._catch_up()
+        return rejects
+
+    def _catch_up(self) -> None:
+        while self._fleet.catch_up():
+            pass
+
+
+class DirectIntake:
+    def __init__(self, database: Database, setup: Setup) -> None:
+        self._database, self._setup = database, setup
+        self._state: _State | None = None
+        self._lock = threading.Lock()
+
+    def apply(self, inputs: Sequence[Input]) -> list[Reject]:
+        """With no inputs, it loads the state if need be and lets time pass."""
+        with self._lock:
+            # A second try covers a connection that went stale, or another writer. What is sent twice counts once.
+            for last in (False, True):
+                state, self._state = self._state, None
+                try:
+                    state = state or _State(self._database, self._setup)
+                    events = inputs or state.router.tick()
+                    rejects = state.apply(events) if events else []
+                except (Unavailable, Fenced) as error:
+                    if last:
+                        raise ConnectionError(f"Redis did not take the change: {error!r}") from error
+                else:
+                    self._state = state
+                    break
+            return rejects
+
+    async def submit(self, inputs: list[Input]) -> list[Reject]:
+        return await asyncio.to_thread(self.apply, inputs)
+
+    async def problems(self) -> dict[str, str]:
+        return {} if self._state or self._lock.locked() else {"state": "not loaded"}
+
+    async def backlog(self) -> dict[str, int]:
+        return {"messages": 0, "rounds": 0}
+
+    async def start(self) -> None:
+        await self.submit([])
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(min(1.0, self._setup.config.state.idle_seconds))
+            try:
+                await self.submit([])
+            except ConnectionError as error:
+                log.warning("%s", error)
+
+    async def stop(self) -> None:
+        await asyncio.to_thread(self._lock.acquire)

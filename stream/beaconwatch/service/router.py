@@ -1,0 +1,118 @@
+"""From inputs to rounds: one order for the network, shared out by area."""
+
+import copy
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import msgspec
+from msgspec.structs import replace
+
+from beaconwatch.config import Config
+from beaconwatch.processing.events import Event, Handover, Register, Release, Settings, Tick
+from beaconwatch.processing.routes import Routes
+from beaconwatch.processing.sequencer import Sequencer
+from beaconwatch.records import Beacon, Passages, Reject
+from beaconwatch.service.commands import Input, ModelChange, Refused
+from beaconwatch.service.rounds import Round
+from beaconwatch.store.database import Database
+from beaconwatch.store.shard import read_memory
+from beaconwatch_engine.diagnosis.model import Model
+from beaconwatch_engine.diagnosis.state import NEVER
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the service was started with. A model or register that was not given stays as stored."""
+
+    config: Config
+    model: Model | None = None
+    register: list[Beacon] | None = None
+
+
+def wall_clock() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def read_register(database: Database, partition: int) -> list[Beacon]:
+    return list(map(msgspec.msgpack.Decoder(Beacon).decode, database.redis.hvals(database.key(partition, "register"))))
+
+
+class Router:
+    def __init__(self, database: Database, setup: Setup, number: int, sequencer: Sequencer) -> None:
+        """Carries on after round `number`. Every partition must have stored the last round that reconfigured it."""
+        self.number, self.sequencer = number, sequencer
+        self._database, self._setup = database, setup
+        self._stored_settings = read_memory(database).settings
+        self.settings = self._stored_settings or Settings()
+        self._register = [entry for part in range(database.partitions) for entry in read_register(database, part)]
+        self._routes = Routes(database.partitions, self._register)
+        self._ticked = time.monotonic()
+        self._quiet_since = self._ticked - (sequencer.now - sequencer.clock) / 1000
+
+    def reconfigure(self) -> Iterator[list[Event]]:
+        """The events that bring stored state in line with the setup. Each lot must be stored before the next."""
+        if (settings := self._wanted_settings()) != self._stored_settings:
+            yield [replace(settings, by="config", at=wall_clock())]
+        if self._setup.register is None:
+            return
+        stored = {entry.beacon: entry for entry in self._register}
+        wanted = {name: Beacon(name) for name in stored} | {entry.beacon: entry for entry in self._setup.register}
+        changed = [entry for name, entry in wanted.items() if entry != stored.get(name)]
+        moving = [e.beacon for e in changed if self._routes.of_beacon(e.beacon) != self._routes.of_area(e.area)]
+        if moving and self._stored_settings:
+            # Releasing only copies. A crash at this point loses nothing, and the next start does it all again.
+            yield [Release(moving, keep=True)]
+            keys = (self._database.key(partition, "released") for partition in range(self._database.partitions))
+            parts = [msgspec.msgpack.decode(self._database.redis.get(key), type=list[Handover]) for key in keys]
+            yield [Release(moving), Register(changed), *(handover for part in parts for handover in part)]
+        elif changed:
+            yield [Register(changed)]
+
+    def _wanted_settings(self) -> Settings:
+        config, model, settings = self._setup.config, self._setup.model, self.settings
+        settings = replace(settings, costs=config.costs, policy=config.policy, service=config.service)
+        if model is not None and model != settings.file_model:
+            version = settings.model_version + (self._stored_settings is not None)
+            settings = replace(settings, model=model, file_model=model, model_version=version, model_note="--model")
+        return settings
+
+    def tick(self) -> list[Event]:
+        """While no passage comes, the clock moves on by the time waited. It never jumps to the wall clock."""
+        now, idle = time.monotonic(), self._setup.config.state.idle_seconds
+        if self.sequencer.clock == NEVER or now - self._ticked < idle:
+            return []
+        self._ticked = now
+        return [Tick(self.sequencer.clock + round((now - self._quiet_since) * 1000))]
+
+    def route(self, inputs: Iterable[Input | Event]) -> list[Round]:
+        """The next round, for each partition."""
+        items: list[Passages | Event] = []
+        refused: list[Reject] = []
+        for item in inputs:
+            if isinstance(item, Refused):
+                refused += item.rejects
+                continue
+            event = self._with_model(item) if isinstance(item, ModelChange) else item
+            if isinstance(event, Settings):
+                self.settings = event
+            if event is not None:
+                items.append(event)
+        clock = self.sequencer.clock
+        steps, too_late = self.sequencer.stamp_all(items, self.settings.service.late_days)
+        if self.sequencer.clock != clock:
+            self._ticked = self._quiet_since = time.monotonic()
+        self.number += 1
+        after, shares = copy.copy(self.sequencer), self._routes.split(steps)
+        return [
+            Round(self.number, after, share, [] if index else refused + too_late) for index, share in enumerate(shares)
+        ]
+
+    def _with_model(self, change: ModelChange) -> Settings | None:
+        settings = self.settings
+        if change.replaces is not None and (settings.pinned or settings.model_version != change.replaces):
+            return None
+        if change.model is not None:
+            version = settings.model_version + 1
+            settings = replace(settings, model=change.model, model_version=version, model_note=change.note)
+        return replace(settings, pinned=change.pinned, by=change.by, at=change.at)

@@ -1,0 +1,1 @@
+"""One module per group of routes. Each has a `router`, and is found by itself."""

@@ -1,0 +1,77 @@
+"""The shapes that several routes share."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from beaconwatch.records import MAX_ID_LENGTH, Action, AssetKind, Finding, OrderChange, Status, format_time, public
+from beaconwatch_engine.arrays import HOUR
+
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH)]
+
+
+class PassageIn(BaseModel):
+    time: Time
+    train: Id
+    beacon: Id
+    alarm: Literal[0, 1] = Field(1, description="Left out in a feed of alarms only.")
+
+
+class ReportIn(BaseModel):
+    time: Time
+    asset_kind: AssetKind
+    asset: Id
+    finding: Finding
+    action: Action
+    order_id: Id | None = None
+
+
+def body_schema(record: type[BaseModel]) -> dict[str, Any]:
+    """One record, an array of records, or an object of columns in which a plain value stands for a whole column."""
+    one = record.model_json_schema()
+    columns = {name: {"anyOf": [cell, {"type": "array", "items": cell}]} for name, cell in one["properties"].items()}
+    return {"anyOf": [one, {"type": "array", "items": one}, one | {"title": "Columns", "properties": columns}]}
+
+
+class Signed(BaseModel):
+    """What goes with an operator's action."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    by: Id | None = None
+    note: Annotated[str, Field(max_length=1000)] = ""
+
+
+class Change(BaseModel):
+    order_id: str
+    version: int
+    time: Time
+    asset_kind: AssetKind
+    asset: str
+    status: Status
+    probability: float
+    reason: str
+    area: str | None
+    line: str | None
+    km: float | None
+    fault: Finding | None
+    alarmed: list[str]
+    discounted: list[str]
+    by: str | None
+
+
+class Order(Change):
+    """An order's latest change."""
+
+    opened: Time
+    overdue: bool
+
+
+def is_overdue(changes: list[OrderChange], now: int, overdue_hours: float) -> bool:
+    return changes[-1].status == "opened" and now - changes[0].time > overdue_hours * HOUR
+
+
+def as_order(changes: list[OrderChange], now: int, overdue_hours: float) -> Order:
+    overdue = is_overdue(changes, now, overdue_hours)
+    return Order(**public(changes[-1]), opened=format_time(changes[0].time), overdue=overdue)
