@@ -85,8 +85,9 @@ class State(Section, frozen=True):
     partitions: Annotated[int, Meta(ge=1, le=256)] | None = None  # 4 for new state; fixed from then on
     idle_seconds: Positive = 60.0  # without a passage, before the clock moves on by itself
     area_log_days: Positive = 35.0
-    order_days: Positive = 400.0
-    rejects: Annotated[int, Meta(ge=1)] = 100_000
+    order_days: Positive = 400.0  # of event time, for ended orders, reports, notices and traces
+    rejects: Annotated[int, Meta(ge=1, le=10**9)] = 100_000
+    models: Annotated[int, Meta(ge=1)] = 100  # versions
 
 
 class Http(Section, frozen=True):
@@ -110,7 +111,9 @@ class Token(Section, frozen=True):
 
 class Webhook(Section, frozen=True):
     url: str
-    secret: str
+    secret: str | list[str]  # several while one replaces another
+    ca_file: str | None = None
+    max_waiting: Annotated[int, Meta(ge=1, le=10**7)] = 50_000  # events; beyond that the oldest are given up
     timeout_seconds: Annotated[float, Meta(gt=0, le=300)] = 15.0
     first_retry_seconds: Positive = 5.0
     longest_retry_seconds: Positive = 3600.0
@@ -121,7 +124,7 @@ class Webhook(Section, frozen=True):
 
 class Planning(Section, frozen=True):
     availability_target: Annotated[float, Meta(gt=0, lt=1)] = 0.99
-    operating_hours: Annotated[float, Meta(gt=0, le=24)] = 18.0  # a day
+    half_life_days: Annotated[float, Meta(ge=1, le=36_500)] = 180.0  # of what the learning job remembers
 
 
 class Spares(Section, frozen=True):
