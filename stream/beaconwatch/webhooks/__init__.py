@@ -1,0 +1,1 @@
+"""Orders and notices, posted to other systems."""
