@@ -4,9 +4,11 @@ Bodies are first laid out as columns, by typed decoding where they are regular, 
 then checked at once by the rules that files follow. No bytes make a decoder raise.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import count
 from operator import attrgetter
 from typing import Any, ClassVar
 
@@ -14,7 +16,15 @@ import msgspec
 import numpy as np
 
 from beaconwatch.files import times
-from beaconwatch.files.bodies import UNKNOWN_BEACON, Refusal, read_records, refuse_records, spread, whole_refusal
+from beaconwatch.files.bodies import (
+    UNKNOWN_BEACON,
+    Refusal,
+    read_records,
+    refuse_records,
+    resembles_alarm,
+    spread,
+    whole_refusal,
+)
 from beaconwatch.files.fields import Field
 from beaconwatch.files.values import (
     EMPTY,
@@ -28,10 +38,10 @@ from beaconwatch.files.values import (
     complaint,
     shown,
 )
-from beaconwatch.files.vocabulary import ALARM, REPORT_FIELDS
+from beaconwatch.files.vocabulary import REPORT_FIELDS
 from beaconwatch.files.zones import to_utc
 from beaconwatch.records import Passages, Report
-from beaconwatch_engine.arrays import Codes, Times
+from beaconwatch_engine.arrays import Codes, Flags, Times
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
 
 __all__ = ["Refusal", "decode_passages", "decode_reports", "encode_passages"]
@@ -113,7 +123,7 @@ def decode_passages(bodies: Sequence[bytes], latest: int, timezone: str) -> tupl
     moments = _read_times(time, latest, timezone, problems)
     train_codes, trains = _read_ids("train", train, problems)
     beacon_codes, beacons = _read_ids("beacon", beacon, problems)
-    flags = _look_up("alarm", alarm, _read_alarm, problems).astype(np.uint8)
+    flags = _read_alarms(alarm, problems)
     passages = Passages(moments, train_codes, beacon_codes, flags, trains, beacons)
     origins = np.repeat(np.arange(len(bodies)), counts)
     if problems:
@@ -186,7 +196,7 @@ def _passage_columns(body: bytes, first: int, problems: dict[int, str]) -> list[
     records = read_records(body, first, problems)
     for row, record in enumerate(records, first):
         if "alarm" not in record:
-            if key := next(filter(_resembles_alarm, record), None):
+            if key := next(filter(resembles_alarm, record), None):
                 problems.setdefault(row, f"the key {shown(key)} is not `alarm`, without which the record is an alarm")
             record["alarm"] = _LONE
         if record.get(UNKNOWN_BEACON) in (True, "true") and record.get("beacon") in (None, ""):
@@ -194,12 +204,12 @@ def _passage_columns(body: bytes, first: int, problems: dict[int, str]) -> list[
     return [[record.get(name) for record in records] for name in _NAMES]
 
 
-_resembles_alarm = lru_cache(maxsize=256)(ALARM.resembles)
-
-
 def _read_times(values: list[Any], latest: int, timezone: str, problems: dict[int, str]) -> Times:
-    texts = values if set(map(type, values)) == {str} else list(map(cell_text, values))
-    stamps = times.parse_times(times.as_cells(texts))
+    try:
+        cells = times.as_cells(texts := values)
+    except TypeError:
+        cells = times.as_cells(texts := list(map(str if set(map(type, values)) == {int} else cell_text, values)))
+    stamps = times.parse_times(cells)
     loose = stamps.form.copy()  # a bare date or a spreadsheet's day number is too likely a sender's slip
     to_utc(stamps, timezone)
     times.check_range(stamps, latest)
@@ -209,11 +219,12 @@ def _read_times(values: list[Any], latest: int, timezone: str, problems: dict[in
 
 
 def _read_ids(name: str, values: list[Any], problems: dict[int, str]) -> tuple[Codes, list[str]]:
-    ids = Ids()
     with suppress(TypeError):  # a list or an object among them
-        if are_plain(distinct := dict.fromkeys(values)):
-            positions = dict(zip(distinct, range(len(distinct)), strict=True))
-            return np.fromiter(map(positions.__getitem__, values), np.int32, len(values)), list(distinct)
+        positions: dict[Any, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(positions.__getitem__, values), np.int32, len(values))
+        if are_plain(positions):
+            return codes, list(positions)
+    ids = Ids()
     if bool in map(type, values):  # which as a key is the same as 0 or 1
         values = [(value,) if type(value) is bool else value for value in values]
     return _look_up(name, values, lambda value: ids["" if value is _UNKNOWN else _read_id(value)], problems), ids.names
@@ -229,6 +240,13 @@ def _read_id(value: Any) -> str:
     if not (name := _remembered_id(text) if len(text) < 200 else clean_id(text)):
         raise ValueError(EMPTY)
     return name
+
+
+def _read_alarms(values: list[Any], problems: dict[int, str]) -> Flags:
+    with suppress(TypeError, ValueError):
+        if (flags := np.frombuffer(bytearray(values), np.uint8)).max(initial=0) <= 1:
+            return flags
+    return _look_up("alarm", values, _read_alarm, problems).astype(np.uint8)
 
 
 def _read_alarm(value: Any) -> int:
@@ -250,7 +268,7 @@ def _read_report_field(field: Field, value: Any) -> Any:
     return meaning or None
 
 
-def _look_up(name: str, values: list[Any], rule: Callable[[Any], int], problems: dict[int, str]) -> Any:
+def _look_up(name: str, values: list[Any], rule: Callable[[Any], int], problems: dict[int, str]) -> Codes:
     """A rule's number for each value, worked out once for each distinct one."""
     try:
         numbers = dict.fromkeys(values, -1)

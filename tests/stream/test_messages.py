@@ -107,6 +107,13 @@ def test_a_value_that_cannot_be_decoded_spoils_only_its_record(value):
     assert value.decode(errors="backslashreplace") in refusals[0].record
 
 
+def test_refusals_do_not_multiply_the_size_of_a_body():
+    columns = LONE | {"time": ["never"] * 1000, "alarm": 0}
+    for body in (columns | {"note": "x" * 10**5}, columns | {"train": "x" * 10**5}):
+        assert 0 < sum(len(refusal.record) for refusal in decode(body)[2]) < 2 * 10**5
+    assert decode(LONE | {"time": [WHEN] * 1000, "note": "x" * 10**5, "Alarm": 0})[0] == []
+
+
 def test_a_refused_record_leaves_no_id_behind():
     passages, *_ = decode_passages([json.dumps([GOOD | {"train": "ghost", "alarm": 5}, GOOD]).encode()], LATEST, "UTC")
     assert passages.trains == ["T1"]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
@@ -9,7 +10,7 @@ import msgspec
 import numpy as np
 
 from beaconwatch.files.values import JSON_ERRORS, shown
-from beaconwatch.files.vocabulary import REPORT_FIELDS
+from beaconwatch.files.vocabulary import ALARM, REPORT_FIELDS
 from beaconwatch_engine.arrays import Times
 
 UNKNOWN_BEACON = "unknown_beacon"  # true where a passage's beacon is empty on purpose
@@ -19,6 +20,8 @@ _decode_record = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 _decode_items = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _decode_value = msgspec.json.Decoder(float_hook=str).decode  # an id written 12.10 keeps its last digit
 
+_LONGEST_SHARED = 1000
+resembles_alarm = lru_cache(maxsize=256)(ALARM.resembles)
 _STRING_OR_NAN = re.compile(rb'"(?:[^"\\]|\\.)*+"?|(NaN|-?Infinity)', re.DOTALL)
 _ESCAPE = re.compile(rb"\\ud[89ab]\w\w\\ud[c-f]\w\w|\\u(d[89a-f][0-9a-f]{2})|\\.", re.IGNORECASE)
 _MARK = rb"\uFFFd"  # U+FFFD, which no field accepts, spelt as no encoder spells it
@@ -39,6 +42,9 @@ def spread(columns: Mapping[str, Any]) -> list[Any]:
         listed = ", ".join(f"{shown(name)} has {length}" for name, length in list(lengths.items())[:8])
         raise ValueError(f"the columns are not equally long: {listed}")
     count = next(iter(lengths.values()), 1)
+    for name, value in columns.items():
+        if count > 1 and isinstance(value, str | msgspec.Raw) and len(value) > _LONGEST_SHARED:
+            raise ValueError(f"{name} is longer than {_LONGEST_SHARED} characters")
     return [values if isinstance(values, list) else [values] * count for values in columns.values()]
 
 
@@ -49,7 +55,7 @@ def _split(body: bytes) -> list[Any]:
     body = bytes(body).removeprefix(b"\xef\xbb\xbf")
     try:
         shape = _decode_shape(body)
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, UnicodeDecodeError):
         shape = _decode_shape(body := _set_aside(body))
     if isinstance(shape, list):
         return shape
@@ -59,6 +65,13 @@ def _split(body: bytes) -> list[Any]:
         return [msgspec.Raw(body)]
     columns = {name: _decode_items(raw) if name in listed else raw for name, raw in shape.items()}
     count = len(spread({name: columns[name] for name in columns if name in _FIELD_NAMES})[0])
+    # Every record repeats the sender's own plain values, which must not multiply a body's size.
+    own = [name for name in columns if name not in _FIELD_NAMES]
+    repeated = sum(len(shape[name]) for name in own if name not in listed or len(columns[name]) != count)
+    if count * (repeated + sum(len(name) + 4 for name in own)) > 100 * len(body):
+        suspect = next(filter(resembles_alarm, own), None)
+        columns = {name: value for name, value in columns.items() if name in _FIELD_NAMES}
+        columns |= {suspect[:200]: [msgspec.Raw(b"null")] * count} if suspect else {}
     cells = (v if isinstance(v, list) and len(v) == count else repeat(shape[n]) for n, v in columns.items())
     return [dict(zip(columns, values, strict=True)) for values in zip(*cells, strict=False)]
 
@@ -93,7 +106,7 @@ def refuse_records(bodies: Sequence[bytes], origins: Times, problems: dict[int, 
             first = int(np.searchsorted(origins, current))
             try:
                 written = _split(bodies[current])
-            except JSON_ERRORS:  # typed decoding passed over a key that is not valid UTF-8
+            except JSON_ERRORS:  # typed decoding passed over what this cannot
                 written = []
         record = written[row - first] if row - first < len(written) else bodies[current]
         text = msgspec.json.encode(record) if isinstance(record, dict) else bytes(record)
@@ -103,6 +116,7 @@ def refuse_records(bodies: Sequence[bytes], origins: Times, problems: dict[int, 
 
 
 def _set_aside(body: bytes) -> bytes:
-    """NaN and lone surrogates make a whole body invalid. Marked as unusable text, they spoil only their record."""
+    """NaN, lone surrogates and bad keys make a body invalid. Marked as unusable, they spoil only their record."""
+    body = body.decode(errors="replace").encode()
     body = _ESCAPE.sub(lambda escape: _MARK + escape[1] if escape[1] else escape[0], body)
     return _STRING_OR_NAN.sub(lambda token: b'"' + _MARK + token[1] + b'"' if token[1] else token[0], body)

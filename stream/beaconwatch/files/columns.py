@@ -80,6 +80,10 @@ def read_number(field: Field, cells: Arrow, is_decimal: Callable[[str], bool], p
     if not bounded:
         plain &= ~matching(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
     values[plain] = pc.replace_substring(distinct.filter(plain), ",", ".").cast(pa.float64()).to_numpy()
+    if field.kind == "km":
+        posts = matching(r"[0-9]{1,5}\+[0-9]{1,5}")
+        parts = pc.split_pattern(distinct.filter(posts), "+").flatten().cast(pa.float64()).to_numpy()
+        values[posts], plain = (parts[::2] * 1000 + parts[1::2]) / 1000, plain | posts
     whole = field.kind == "integer"
     plain &= (values >= field.minimum) & (values <= field.maximum) & (values == np.floor(values) if whole else True)
 

@@ -104,7 +104,8 @@ class Interpreter:
             if dates := add_dates(stamps, lambda: stamps_of(used[1])):
                 tell_problems("date", typed.block.cells[used[1]], dates, True, typed.problems)
         in_utc = any(re.search(r"(?<![a-z])(utc|gmt|tu)(?![a-z]| ?[-+])", self.grid.headers[i].lower()) for i in used)
-        zone = "UTC" if in_utc or self._recorder else self.options.timezone
+        said_local = any("local" in self.grid.headers[index].lower() for index in used)
+        zone = "UTC" if in_utc or (self._recorder and not said_local) else self.options.timezone
         if "timezone" in self.bound and not in_utc:
             cells = typed.block.cells[self.bound["timezone"]]
             zones = columns.read_text(Field("timezone", required=False), cells, typed.problems)

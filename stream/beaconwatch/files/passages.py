@@ -165,7 +165,7 @@ class PassageLog:
             return merit if merit >= 1 else max(merit, recorded.score(headers))
 
         grid = open_grid(source, options, score, notes)
-        if plain.score(grid.headers) < 1 and (unpacked := etcs.as_recorder(grid, recorded)):
+        if plain.score(grid.headers) < 2 and (unpacked := etcs.as_recorder(grid, recorded)):
             return TableReader(source.name, unpacked, recorded, options, notes, recorder=True), True
         reader = TableReader(source.name, grid, plain, options, notes)
         for name, index in reader.bound.items():

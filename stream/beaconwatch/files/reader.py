@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -102,7 +102,8 @@ class TableReader(Interpreter):
         """Reject a row of the reading under way."""
         self._tally["rejected"] += 1
         self._first_reject = self._first_reject or f"row {first + row}: {cause}"
-        self._reject(Reject(self.name, str(first + row), cause, block.record(row)))
+        kind: Literal["reports", "passages"] = "reports" if self.schema.table == "reports" else "passages"
+        self._reject(Reject(self.name, str(first + row), cause, block.record(row), kind))
 
     def _sift(self, typed: Typed, first: int) -> Rows:
         """Leave out blank rows and repeated headers, and reject the rest of those with a problem."""

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator
 from typing import IO, Any
 
 import msgspec
+from msgspec.structs import astuple
 
 from beaconwatch.records import Reject
 
@@ -19,7 +20,7 @@ class RejectLog:
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.files: list[dict[str, Any]] = []  # how each small table was understood
-        self._held: list[tuple[int, str, str, str, str]] = []
+        self._held: list[tuple[int, Reject]] = []
         self._spool: IO[bytes] | None = None
         self._pages: list[tuple[int, int]] = []  # offset and size in the spool
         self._owners: dict[Hashable, int] = {}
@@ -36,7 +37,7 @@ class RejectLog:
             self._serial += 1
             self._owners[owner] = self._serial
         self._counts[self._owners[owner]] += 1
-        self._held.append((self._owners[owner], reject.source, reject.position, reject.cause, reject.record))
+        self._held.append((self._owners[owner], reject))
         if len(self._held) >= _HELD:
             self._spill()
 
@@ -64,12 +65,14 @@ class RejectLog:
                 for owner, *texts in msgspec.msgpack.decode(self._spool.read(size)):
                     if owner in self._counts:
                         yield Reject(*(text.decode(errors="surrogatepass") for text in texts))
-        yield from (Reject(*row[1:]) for row in self._held if row[0] in self._counts)
+        yield from (reject for owner, reject in self._held if owner in self._counts)
 
     def _spill(self) -> None:
         if self._spool is None:
             self._spool = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._spool.close)
-        rows = [(row[0], *(text.encode(errors="surrogatepass") for text in row[1:])) for row in self._held]
+        rows = [
+            (owner, *(text.encode(errors="surrogatepass") for text in astuple(reject))) for owner, reject in self._held
+        ]
         self._pages.append((self._spool.seek(0, 2), self._spool.write(msgspec.msgpack.encode(rows))))
         self._held = []

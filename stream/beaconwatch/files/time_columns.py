@@ -62,7 +62,8 @@ def tell_problems(name: str, column: Arrow, stamps: Stamps, needed: bool, proble
     if len(rows):
         cells = column.take(rows)
         if pa.types.is_timestamp(column.type):
-            texts = np.datetime_as_string(numbers(cells, np.int64).view("datetime64[ms]"), "s").tolist()
+            moments = numbers(cells, np.int64).view("datetime64[ms]")
+            texts = np.datetime_as_string(moments, "s", "UTC" if column.type.tz else "naive").tolist()
         else:
             texts = cells.to_pylist()
         for row, form, text in zip(rows.tolist(), stamps.form[rows].tolist(), texts, strict=True):

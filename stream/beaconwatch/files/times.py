@@ -92,6 +92,13 @@ class Stamps:
 
 
 def as_cells(texts: Sequence[str]) -> Cells:
+    """The texts as bytes of one width. Raises TypeError if any is not text."""
+    joined = "\0".join(texts).encode(errors="replace") + b"\0"
+    width = joined.index(0) + 1
+    if 1 < width <= WIDEST and len(joined) == width * len(texts):
+        ends = np.frombuffer(joined, np.uint8) == 0
+        if np.count_nonzero(ends) == len(texts) and ends[width - 1 :: width].all():  # all of one length, as is usual
+            return np.frombuffer(joined, f"S{width}")
     if max(map(len, texts), default=0) > WIDEST:
         texts = [text if len(text) <= WIDEST else "?" for text in texts]
     try:

@@ -45,6 +45,11 @@ def test_telegrams_and_errors_become_crossings_in_utc(read):
     assert "1 rows are messages other than 6 and 12" in result.notes
 
 
+def test_a_column_of_balise_names_does_not_make_every_message_an_alarm(read):
+    text = HEADER.replace("TIME", "Heure locale;Balise") + "2024-03-05;11:00:00;Nord 1;41;6;513;100;;\n"
+    assert read(text, timezone="Europe/Paris").rows == [(at("10:00"), "41", "513-100", 0)]
+
+
 def test_only_the_codes_that_concern_balises_count(read):
     result = read(HEADER + "".join(f"2024-03-05;10:{code:02}:00;41;12;1;;{code};{code}\n" for code in range(11)))
     assert [row[2:] for row in result.rows] == [(f"1-{code}", LONE_ALARM) for code in (0, 1, 2, 7, 8)]

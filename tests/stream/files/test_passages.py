@@ -47,7 +47,7 @@ def test_unsorted_and_overlapping_files_give_the_stably_sorted_log(tmp_path, sma
 def test_a_pass_forgets_only_the_rejects_of_the_previous_one(tmp_path, small_blocks):
     path = save(tmp_path / "log.csv", HEADER + "bad,T1,B1,0\n" * 1100 + "".join(lines(made_up(1200))))
     rejects, fractions = RejectLog(), []
-    rejects.add(before := Reject("register", "2", "cause", "\udc80"))
+    rejects.add(before := Reject("register", "2", "cause", "\udc80", "reports"))
     with PassageLog([path], ReadOptions(), rejects, fractions.append) as log:
         with pytest.raises(Unsorted):
             list(log.batches())
