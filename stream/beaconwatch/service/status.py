@@ -1,8 +1,8 @@
 """How the service is doing, read from Redis, for the API and the metrics alike."""
 
 from collections import Counter
-from urllib.parse import urlsplit
 
+import httpx
 from pydantic import BaseModel, Field
 
 from beaconwatch.jobs.schedule import all_jobs, job_state
@@ -117,10 +117,10 @@ def job_status(context: Context, name: str) -> JobStatus:
 
 def webhook_status(context: Context, name: str) -> WebhookStatus:
     webhook, standing = context.config.webhooks[name], Queue(context.database, name).standing()
-    url = urlsplit(webhook.url)
+    url = httpx.URL(webhook.url)
     return WebhookStatus(
         name=name,
-        receiver=f"{url.scheme}://{url.netloc.rpartition('@')[2]}",
+        receiver=f"{url.scheme}://{url.netloc.decode()}",
         sending=standing.sending,
         waiting=standing.waiting,
         max_waiting=webhook.max_waiting,

@@ -21,6 +21,8 @@ from beaconwatch.store.database import Database, check_namespace
 from beaconwatch.store.embedded import EmbeddedServer
 from beaconwatch.web.access import is_loopback
 from beaconwatch.web.app import build_app
+from beaconwatch.webhooks.request import check_webhooks
+from beaconwatch.webhooks.sender import run_webhooks, subscribe_webhooks
 from beaconwatch_engine.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -52,14 +54,16 @@ def serve(addresses: Addresses, setup: Setup, companions: Sequence[Companion] = 
         raise InputError(f"listening on {addresses.host} needs a token: add a [tokens.NAME] table to the config")
     check_namespace(addresses.namespace)
     check_jobs(setup.config)
+    check_webhooks(setup.config)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(addresses.host, addresses.port))
         url = addresses.redis or stack.enter_context(EmbeddedServer(addresses.data)).url
         database = Database(url, addresses.namespace)
         database.open(setup.config.state.partitions, "kafka" if addresses.kafka else "http")
+        subscribe_webhooks(setup.config, database)
         log.info("loading the diagnosis; the first start after installing compiles it, which takes a while")
         warm_up()
-        asyncio.run(_run(addresses, setup, database, listener, [run_jobs, *companions]))
+        asyncio.run(_run(addresses, setup, database, listener, [run_jobs, run_webhooks, *companions]))
 
 
 def _listen(host: str, port: int) -> socket.socket:

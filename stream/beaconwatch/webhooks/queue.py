@@ -77,6 +77,13 @@ for _, id in ipairs(ids) do
 end
 return count
 """
+_RECOVER = """
+local stored = redis.call('HGETALL', failures)
+for at = 1, #stored, 2 do
+  redis.call('ZADD', due, 'XX', cjson.decode(stored[at + 1]).not_before, stored[at])
+end
+return #stored / 2
+"""
 _DROP = "if ARGV[3] == '' then return trim(0, 'dropped') end return remove(ARGV[3], 'dropped')"
 # It writes only now and then, since an embedded server syncs every write to disk.
 _HOLD = """
@@ -90,10 +97,12 @@ return 1
 class Failure(msgspec.Struct, frozen=True):
     attempts: int
     error: str
+    not_before: int  # as the receiver asked
 
 
 class Delivery(NamedTuple):
     id: str  # the outbox's, which starts with the wall time of the commit
+    lane: bytes
     body: bytes
     failure: Failure | None
     due: int | None  # None behind an earlier event of the same asset
@@ -165,12 +174,14 @@ class Queue:
         ]
         return self._run(_ADD, self.reader, after, entries[-1].id, most, *events)
 
-    def due(self, now: int, count: int, under_way: Sequence[str] = ()) -> list[Delivery]:
+    def due(self, now: int, count: int, under_way: Sequence[Delivery] = ()) -> list[Delivery]:
+        """A lane with a request under way is left out, even if that event has been given up meanwhile."""
         reads = self._redis.pipeline().hget(self._state, "paused_until")
         paused_until, ids = reads.zrangebyscore(self._due, "-inf", now, 0, count + len(under_way)).execute()
         if int(paused_until or 0) > now:
             return []
-        return self._read([name for item in ids if (name := item.decode()) not in under_way][:count])
+        busy = {delivery.lane for delivery in under_way}
+        return [found for found in self._read([item.decode() for item in ids]) if found.lane not in busy][:count]
 
     def waiting(self, after: str | None, count: int) -> list[Delivery]:
         """Oldest first."""
@@ -183,10 +194,15 @@ class Queue:
             reads.xrange(self._events, entry_id, entry_id).hget(self._failures, entry_id).zscore(self._due, entry_id)
         replies = reads.execute()
         return [
-            Delivery(entry_id, found[0][1][b"body"], failure and msgspec.json.decode(failure, type=Failure), due)
-            for entry_id, found, failure, score in zip(ids, replies[::3], replies[1::3], replies[2::3], strict=True)
-            for due in [None if score is None else int(score)]
-            if found
+            Delivery(
+                entry_id,
+                fields[b"lane"],
+                fields[b"body"],
+                msgspec.json.decode(failure, type=Failure) if failure else None,
+                None if due is None else int(due),
+            )
+            for entry_id, found, failure, due in zip(ids, replies[::3], replies[1::3], replies[2::3], strict=True)
+            for _, fields in found
         ]
 
     def delivered(self, entry_id: str, now: int) -> None:
@@ -195,13 +211,17 @@ class Queue:
     def failed(self, entry_id: str, failure: Failure, now: int, retry_at: int, pause_until: int = 0) -> None:
         """`pause_until` holds back every lane. It never cuts short a pause that is already running."""
         fields: list[object] = ["last_failure", now, "last_error", failure.error]
-        if pause_until > int(self._redis.hget(self._state, "paused_until") or 0):
+        if pause_until > max(now, int(self._redis.hget(self._state, "paused_until") or 0)):
             fields += "paused_until", pause_until
         self._run(_FAILED, entry_id, retry_at, msgspec.json.encode(failure), *fields)
 
     def retry(self, entry_id: str | None = None) -> int:
         """Make one failed event due at once, or all. Returns how many."""
         return self._run(_RETRY, entry_id or "")
+
+    def recover(self) -> None:
+        """The receiver is back, so no event need sit out its back-off. Retry-After still holds."""
+        self._run(_RECOVER)
 
     def drop(self, entry_id: str | None = None) -> int:
         """Give up on one event, or on all. Returns how many."""
