@@ -51,6 +51,8 @@ class Database:
             raise InputError(f"Redis at {self.address} refused the user name or password") from None
         except Unavailable as error:
             raise ConnectionError(f"cannot use Redis at {self.address}: {error}") from None
+        if "restoring" in stored:
+            raise InputError("a restore of this state is under way or was cut short: finish it with --replace")
         if int(stored.get("version", FORMAT)) > FORMAT:
             raise InputError(
                 f"the state has format {stored['version']}, and this release reads up to {FORMAT}: upgrade Beaconwatch"
