@@ -1,0 +1,1 @@
+"""Scoring orders and beliefs against faults that are known."""

@@ -1,0 +1,150 @@
+"""`beaconwatch evaluate`."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from beaconwatch.cli import options
+from beaconwatch.cli.output import note, print_json, print_table, progress
+from beaconwatch_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from beaconwatch.cli.inputs import Inputs
+    from beaconwatch.evaluation.result import Evaluation
+    from beaconwatch.evaluation.summary import Summary
+    from beaconwatch.processing.events import Settings
+    from beaconwatch.records import Passages
+
+app = typer.Typer()
+
+_LOOP = "With --closed-loop"
+DAYS, SIZE, SEED = 60, 1000, 1
+
+
+@app.command()
+def evaluate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    passages: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PASSAGES]...", help="Logs of passages: files, folders, or -.")
+    ] = None,
+    reports: options.ReportsFile = None,
+    beacons: options.BeaconsFile = None,
+    truth: Annotated[Path | None, typer.Option(help="The true faults. Without it, crews' findings stand in.")] = None,
+    timetable: options.TimetableFile = None,
+    config: options.ConfigFile = None,
+    model: options.ModelFile = None,
+    column: options.Columns = None,
+    closed_loop: Annotated[
+        bool, typer.Option("--closed-loop", help="Instead of a log, simulate a railway on which orders cause repairs.")
+    ] = False,
+    days: Annotated[
+        int | None, typer.Option(min=1, max=3660, help=f"Days to run: {DAYS}.", rich_help_panel=_LOOP)
+    ] = None,
+    size: Annotated[
+        int | None, typer.Option(min=1, max=200_000, help=f"Beacons: {SIZE:,}.", rich_help_panel=_LOOP)
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help=f"Of the faults: {SEED}.", rich_help_panel=_LOOP)] = None,
+    quiet_lines: Annotated[
+        bool, typer.Option("--quiet-lines", help="One or two trains a day.", rich_help_panel=_LOOP)
+    ] = False,
+    temperature: Annotated[
+        bool, typer.Option("--temperature", help="Faults come and go with the temperature.", rich_help_panel=_LOOP)
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compare today's rule, the best p and n, and the belief policy on one log."""
+    from beaconwatch.cli.inputs import read_inputs
+    from beaconwatch.evaluation.output import FILES, write_evaluation
+    from beaconwatch.evaluation.summary import summarise
+    from beaconwatch.files.model_file import read_model
+    from beaconwatch.processing.events import Settings
+
+    files = {"PASSAGES": passages, "--reports": reports, "--beacons": beacons, "--truth": truth}
+    simulated = {"--days": days, "--size": size, "--seed": seed}
+    if closed_loop:
+        _refuse(files | {"--timetable": timetable, "--column": column}, "is for a log, and --closed-loop reads none")
+    elif not passages:
+        raise InputError("give a log of passages, or --closed-loop")
+    elif not (truth or reports):
+        raise InputError("orders must be scored against something: give --truth, or crews' findings with --reports")
+    else:
+        flags = {"--quiet-lines": quiet_lines or None, "--temperature": temperature or None}
+        _refuse({**simulated, **flags}, "needs --closed-loop")
+    for path in (*(passages or ()), reports, beacons, truth):
+        if path and path.resolve() in {out.resolve(), *((out / name).resolve() for name in FILES)}:
+            raise InputError(f"--out {out} would write into the input {path}")
+
+    inputs = read_inputs(config, column, reports, beacons, timetable)
+    settings = Settings.of(inputs.config, read_model(model))
+    out.mkdir(parents=True, exist_ok=True)
+    named: dict[str, object] = {"Model": model or "the defaults"}
+    if passages:
+        evaluation = _backtest(passages, truth, inputs, settings)
+        given = {"Log": passages, "Reports": reports, "Register": beacons, "Truth": truth}
+        named |= {name: path for name, path in given.items() if path}
+    else:
+        from beaconwatch.evaluation.closed_loop import closed_loop as run
+        from beaconwatch.files.simulated_railway import built_in_setting
+
+        network, seed = built_in_setting(size or SIZE, quiet=quiet_lines).network, SEED if seed is None else seed
+        with progress("Simulating") as done:
+            evaluation = run(network, settings.model, settings, days or DAYS, seed, temperature, done)
+        named |= {"Seed": seed, "Quiet lines": quiet_lines, "Faults follow the temperature": temperature}
+    summary = summarise(evaluation)
+    write_evaluation(evaluation, summary, named, out)
+    for text in summary.notes:
+        note(text)
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary, out)
+
+
+def _refuse(values: dict[str, object], why: str) -> None:
+    for name, value in values.items():
+        if value not in (None, []):
+            raise InputError(f"{name} {why}")
+
+
+def _backtest(passages: list[Path], truth: Path | None, inputs: "Inputs", settings: "Settings") -> "Evaluation":
+    from beaconwatch.evaluation.backtest import PASSES, backtest
+    from beaconwatch.evaluation.evidence import read_truth
+    from beaconwatch.files.passages import PassageLog
+
+    rejects, passes = inputs.rejects, list[object]()
+    spells = read_truth(truth, inputs.options, rejects) if truth else None
+    with (
+        progress("Evaluating") as show,
+        PassageLog(passages, inputs.options, rejects, lambda done: show((len(passes) + done) / PASSES)) as log,
+    ):
+
+        def consume(function: "Callable[[Iterator[Passages]], object]") -> object:
+            passes.append(log.consume(function))
+            return passes[-1]
+
+        evaluation = backtest(consume, inputs.reports, inputs.register, settings, spells)
+    evaluation.notes.extend(rejects.notes)
+    if first := next(iter(rejects), None):
+        cause = f"{first.source}, {first.position}: {first.cause}"
+        evaluation.notes.append(f"{rejects.count:,} rows were rejected. The first is {cause}")
+    return evaluation
+
+
+def _print_summary(summary: "Summary", out: Path) -> None:
+    from beaconwatch.evaluation import wording
+
+    print(wording.finding(summary))
+    print_table(*wording.side_by_side(summary))
+    rows = [
+        (
+            f"{one.above:.0%} to {one.below:.0%}",
+            f"{one.beacons:,}",
+            f"{one.believed:.1%}",
+            wording.with_interval(one.faulty, ".1%"),
+        )
+        for one in summary.calibration
+    ]
+    print_table(("Belief", "Beacons", "Mean belief", "Faulty"), rows)
+    print(*wording.limits(summary), f"Results are in {out}", sep="\n")
