@@ -13,7 +13,8 @@ TIME = Field(
     "time",
     _listed(
         "timestamp, horodatage, horodate, datetime, date and time, date heure, date et heure, time, time utc, "
-        "timestamp utc, event time, heure, heure utc, heure locale, local time, heure de passage, heure passage, time of day"
+        "timestamp utc, event time, heure, heure utc, heure locale, local time, "
+        "heure de passage, heure passage, time of day"
     ),
 )
 # In a French export `Train` is the number of the service, which another unit runs tomorrow.
