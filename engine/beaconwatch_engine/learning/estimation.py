@@ -33,13 +33,15 @@ PRIOR_PASSAGES = 10.0
 PRIOR_HOURS = 2000.0
 PRIOR_DISPERSION_WEIGHT = 10.0
 PRIOR_RECORDS = 100.0
+PERSUASIVE_EVENTS = 10.0
 
 LEAST_CHANCE = 1e-7
 WIDEST_SPREAD = 3.0
 LEAST_ODDS_RATIO = 2.0  # of a fault to the background; any less and the two states could swap
 
-# Interference is rare, lasting and loud. Without these limits it would drift into a second kind of background.
-FASTEST_END = 2.0
+# A fault lasts, and interference is also rare and loud. Without these limits either could drift into a second kind of
+# background, by flickering between passages.
+FASTEST = {"heals": 0.1, "worsens": 0.1, "mended": 0.1, "train_recovers": 0.5, "interference_ends": 2.0}
 MOST_INTERFERENCE = 0.05  # starts over ends
 WEAKEST_INTERFERENCE = 0.05
 
@@ -71,6 +73,10 @@ def evidence(statistics: Statistics, prior: Model) -> tuple[Floats, Floats]:
     centre = ratios(prior)
     free = centre > 0
     weight = PRIOR_EVENTS / np.where(free, centre, 1)
+    # A prior far below the truth is worth many hours without an event, so it gives way as events add up.
+    weight /= np.maximum(events * weight / (PRIOR_EVENTS * exposure + 1e-9), 1) ** (
+        events / (events + PERSUASIVE_EVENTS)
+    )
     weight[CHANCES] = np.maximum(weight[CHANCES], PRIOR_PASSAGES)
 
     # Two faults seldom meet, so what each does alone says more of their meeting than the prior's figure does.
@@ -102,9 +108,9 @@ def with_ratios(model: Model, values: Floats) -> Model:
     table[0, 1], table[1, 0] = max(table[0, 1], least), max(table[1, 0], least)
     table[:] = np.maximum.accumulate(np.maximum.accumulate(table, axis=0), axis=1)
     keys = named(values)
+    keys |= {name: min(keys[name], fastest) for name, fastest in FASTEST.items()}
     if keys["interference_starts"] and keys["interference_ends"] and keys["interference_alarm"]:
-        keys["interference_ends"] = ends = min(keys["interference_ends"], FASTEST_END)
-        keys["interference_starts"] = min(keys["interference_starts"], MOST_INTERFERENCE * ends)
+        keys["interference_starts"] = min(keys["interference_starts"], MOST_INTERFERENCE * keys["interference_ends"])
         keys["interference_alarm"] = max(keys["interference_alarm"], WEAKEST_INTERFERENCE, float(least))
     keys["interference_alarm"] = min(keys["interference_alarm"], 0.999)
     return replace(model, **keys)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.sparse import csr_array
 
 from beaconwatch_engine.arrays import Codes, Floats
@@ -13,7 +12,7 @@ from beaconwatch_engine.learning.block import Block
 from beaconwatch_engine.learning.causes import ALARMS, PASSAGES, Causes, count_causes
 from beaconwatch_engine.learning.own_odds import AssetCounts, OwnOdds
 from beaconwatch_engine.learning.statistics import Statistics
-from beaconwatch_engine.smoothing.graph import ALWAYS, generators, priors
+from beaconwatch_engine.smoothing.graph import ALWAYS, exponentials, generators, priors
 from beaconwatch_engine.smoothing.sum_product import BEACONS, LINES, TRAINS, Tally
 
 
@@ -119,14 +118,14 @@ def _passages(causes: Causes, silence: Sequence[Floats], alarms_only: bool) -> F
 def _flow(generator: Floats, hours: Floats, pairs: Floats) -> Floats:
     """Expected hours in each state on the diagonal, and elsewhere expected jumps divided by their rate.
 
-    Both are integrals over a step of two matrix exponentials, which Van Loan (1978) gives as a corner of one.
+    Both are integrals over a step of two matrix exponentials, which Van Loan's method gives as a corner of one.
     """
     size = pairs.sum(axis=(1, 2))
     used = size * hours > 0
     joined = np.zeros((used.sum(), 6, 6))
     joined[:, :3, :3] = joined[:, 3:, 3:] = generator.T * hours[used, None, None]
     joined[:, :3, 3:] = pairs[used] / size[used, None, None]
-    return np.asarray(np.tensordot((size * hours)[used], expm(joined)[:, :3, 3:], 1).clip(0))
+    return np.asarray(np.tensordot((size * hours)[used], exponentials(joined)[:, :3, 3:], 1))
 
 
 def _by_asset(causes: Floats, tally: Tally, asset: Codes, noise: Floats) -> AssetCounts:

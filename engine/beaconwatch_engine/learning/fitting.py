@@ -11,7 +11,7 @@ from beaconwatch_engine.learning.block import Block, never_seen, prepare
 from beaconwatch_engine.learning.estimation import estimate, evidence, ratios, with_ratios
 from beaconwatch_engine.learning.expectation import Expected, expect
 from beaconwatch_engine.learning.intervals import Interval, intervals
-from beaconwatch_engine.learning.reopening import reopen
+from beaconwatch_engine.learning.reopening import interference_is_likelier, reopen
 from beaconwatch_engine.learning.statistics import Statistics
 from beaconwatch_engine.smoothing.graph import ALWAYS
 from beaconwatch_engine.smoothing.stretch import Stretch
@@ -20,7 +20,8 @@ Progress: TypeAlias = Callable[[float], None]
 
 MOST_ROUNDS = 100
 INTERFERENCE = ("interference_starts", "interference_ends", "interference_alarm")
-INTERFERENCE_ENTERS = 6  # the round; `reopen` says why it waits
+# The rounds in which interference may claim the alarms of several trains, and then those of one: see `reopening`.
+INTERFERENCE_ENTERS, LAST_REOPENING = 5, 8
 LONGEST_STRIDE = 16.0
 
 
@@ -81,9 +82,9 @@ def _settle(
     model, expected = start, Expected.nothing(blocks[0])
     stride, last_step, calm_rounds = np.ones_like(ratios(start)), np.zeros_like(ratios(start)), 0
     for done in range(MOST_ROUNDS):
-        if done == INTERFERENCE_ENTERS:
+        if done == INTERFERENCE_ENTERS or (done == LAST_REOPENING and interference_is_likelier(model)):
             for block in blocks:
-                reopen(block, model.train_prior)
+                reopen(block, model.train_prior, single_trains=done == LAST_REOPENING)
         early = done < INTERFERENCE_ENTERS
         tried = replace(model, interference_starts=0.0) if early else model
         expected = expect(tried, blocks, expected, backwards=done % 2 == 1, counted=counted)
@@ -95,8 +96,8 @@ def _settle(
         step = np.log((ratios(best) + 1e-300) / (ratios(model) + 1e-300))
         events, _ = evidence(expected.statistics, start)
         spreads = abs(best.beacon_spread - model.beacon_spread) + abs(best.train_spread - model.train_spread)
-        calm = (np.abs(step) * np.minimum(np.sqrt(events), 30) < 0.03).all() and spreads < 0.01
-        under_way = done > INTERFERENCE_ENTERS + 1
+        calm = (np.abs(step) * np.minimum(np.sqrt(events), 20) < 0.05).all() and spreads < 0.01
+        under_way = done > LAST_REOPENING
         calm_rounds = calm_rounds + 1 if calm and under_way else 0
         if calm_rounds == 2:
             return _Settled(best, expected, done + 1, True)

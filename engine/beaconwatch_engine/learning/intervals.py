@@ -1,7 +1,7 @@
 """95% intervals that allow for the hidden states.
 
 Expected counts look surer than they are, since they were themselves inferred with the estimates. How far the counts
-follow each estimate when it is nudged measures the information that is missing (Meng and Rubin, 1991).
+follow each estimate when it is nudged measures the information that is missing (supplemented EM).
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
-from beaconwatch_engine.arrays import Floats
+from beaconwatch_engine.arrays import DAY, Floats
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.learning.block import Block
 from beaconwatch_engine.learning.estimation import (
@@ -83,13 +83,16 @@ def _effective_events(
     """For each ratio, how many events in plain sight would fix it as well as the log does."""
     for block in blocks:
         block.save()
+    # Where a fault outlasts a block, a nudge must also reach it from the blocks that follow.
+    brief = len(blocks) > 1 and np.median([np.ptp(block.minutes["time"]) for block in blocks]) < 14 * DAY
 
     def score(values: Floats) -> tuple[Floats, Floats]:
         """The slope of the log posterior in each log rate and log odds, and the events expected."""
         for block in blocks:
             block.restore()
         nudged = replace(model, **named(values))
-        expect(nudged, blocks, expected, backwards=True)
+        if brief:
+            expect(nudged, blocks, expected, backwards=True)
         events, exposure = evidence(expect(nudged, blocks, expected).statistics, prior)
         return events - values * exposure, values * exposure
 

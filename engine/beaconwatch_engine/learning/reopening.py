@@ -4,9 +4,12 @@ Sum-product leaves a run of alarms with whichever cause explained it first. Lear
 under a wrong alarm table would take the alarms of faulty trains. When it enters, it needs a claim on its own.
 """
 
+import math
+
 import numpy as np
 
 from beaconwatch_engine.arrays import HOUR, Codes, Mask, Times
+from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.learning.block import Block
 from beaconwatch_engine.smoothing.chains import PASSAGE
 from beaconwatch_engine.smoothing.stretch import NONE, by_asset
@@ -16,13 +19,24 @@ SAME_TRAIN_FAULT, BRIEF_TRAIN_FAULT = 12 * HOUR, 5 * HOUR
 SAME_BURST, MANY_TRAINS = 2 * HOUR, 3
 
 
-def reopen(block: Block, train_prior: float) -> None:
-    """Let the lines' next sweep see as unexplained the train faults that were brief, or that came several at once."""
+def interference_is_likelier(model: Model) -> bool:
+    """Whether a burst is a likelier cause than the antenna of one train's alarms that are soon over."""
+    hours = BRIEF_TRAIN_FAULT / HOUR
+    burst = model.interference_starts * -math.expm1(-hours * model.interference_ends)
+    return burst > model.train_fails * -math.expm1(-hours * model.train_recovers)
+
+
+def reopen(block: Block, train_prior: float, single_trains: bool) -> None:
+    """Let the lines' next sweep see as unexplained the train faults that came several at once on one line.
+
+    With `single_trains`, so too those that came alone and were brief; but not in a log of alarms only, which has
+    too little silence to make a line give back what it took by mistake.
+    """
     graph, lines = block.graph, block.graph.chains[LINES]
     line = np.full(len(block.time), NONE, np.int32)
     nodes = np.flatnonzero(lines.kind == PASSAGE)
     line[lines.row[nodes]] = np.searchsorted(lines.first, nodes, "right") - 1
-    blamed: Mask = graph.alarm & (graph.beliefs[:, TRAINS, 1] > 0.5)
+    blamed: Mask = graph.alarm & (graph.messages[:, TRAINS, 1] > 0.1)
     if not (blamed & (line != NONE)).any():
         return
 
@@ -33,8 +47,8 @@ def reopen(block: Block, train_prior: float) -> None:
     rows, spell, opens = _spells(np.where(blamed, line, NONE), block.time, SAME_BURST)
     _, visits = np.unique(spell * (block.train.max() + 1) + block.train[rows], return_index=True)
     trains, brief_trains = (np.bincount(spell[visits], weights)[spell] for weights in (None, brief[rows[visits]]))
-    # In a log of alarms only, no other train's silence would make a line give back what it took by mistake.
-    doubted = (trains >= MANY_TRAINS) | (brief[rows] & (brief_trains >= (2 if block.meetings is None else 1)))
+    fewest = 1 if single_trains and block.meetings is not None else 2
+    doubted = (trains >= MANY_TRAINS) | (brief[rows] & (brief_trains >= fewest))
     graph.messages[rows[doubted], TRAINS] = 1 - train_prior, train_prior, 0
 
 

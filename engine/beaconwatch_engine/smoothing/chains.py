@@ -16,7 +16,7 @@ PASSAGE, SILENCE, TRAFFIC, IF_RUNNING = range(4)
 FOUND, RENEWED = 4, 8
 
 NEVER = np.iinfo(np.int64).max
-NEARBY = 24  # passages either side within which two alarms are a cluster
+NEARBY = 24  # passages
 LONGEST_STEP = 90 * DAY  # so that one stray timestamp does not add decades to the hours observed
 
 
@@ -68,7 +68,7 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     """
     first, time, kind, row, passages = _in_order(parts, len(last_seen))
     alarmed = np.append(alarm, False)[row]
-    first, kept = _merge_silence(first, time, kind, passages, alarmed, clustered(alarmed), longest_run)
+    first, kept = _merge_silence(first, time, kind, passages, alarmed, alarms_nearby(alarmed) >= 2, longest_run)
     time = time[kept]
     gaps = np.minimum(_gaps(first, time, last_seen), LONGEST_STEP)
     seen = np.diff(first) > 0
@@ -79,10 +79,10 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     return Chains(first, time, kind[kept], row[kept], passages[kept], grade, hours.astype(float))
 
 
-def clustered(alarm: Mask) -> Mask:
-    """Which of a series of passages have two alarms or more nearby."""
+def alarms_nearby(alarm: Mask) -> Codes:
+    """For each of a series of passages, how many alarms lie within NEARBY of it."""
     so_far = np.cumsum(np.pad(alarm, (NEARBY + 1, NEARBY)), dtype=np.int32)
-    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)] >= 2
+    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)]
 
 
 def _in_order(parts: Sequence[Events], assets: int) -> tuple[Times, Times, Flags, Codes, NDArray[np.float32]]:
@@ -103,7 +103,10 @@ def _gaps(first: Times, time: Times, last_seen: Times) -> Times:
 def _merge_silence(
     first: Times, time: Times, kind: Flags, passages: NDArray[np.float32], alarm: Mask, fine: Mask, longest: int
 ) -> tuple[Times, Times]:
-    """Each run's first event takes its mean time and its total. Returns the new `first` and the events kept."""
+    """Returns the new `first`, and the first event of each run.
+
+    That event takes the run's total and its mean time, or else the time of the end that adjoins an alarm.
+    """
     new_first, kept, size = np.zeros_like(first), np.empty(len(time), np.int64), 0
     last_alarm, next_alarm = -len(time), 0  # one on a neighbouring chain only makes a run needlessly short
     for asset in range(len(first) - 1):
@@ -114,15 +117,20 @@ def _merge_silence(
             while next_alarm < len(time) and (next_alarm < at or not alarm[next_alarm]):
                 next_alarm += 1
             end, delay = at + 1, 0
-            if kind[at] == SILENCE or kind[at] == TRAFFIC:
-                while end < stop and kind[end] == kind[at] and time[end] - time[at] < longest:
+            # A chain's first and last events stay as they are, so that it keeps its length.
+            if at > first[asset] and (kind[at] == SILENCE or kind[at] == TRAFFIC):
+                while end < stop - 1 and kind[end] == kind[at] and time[end] - time[at] < longest:
                     distance = min(at - last_alarm, next_alarm - end)
                     if end - at >= (max(distance, 2) if fine[end] else max(4 * distance, 12)):
                         break
                     passages[at] += passages[end]
                     delay += time[end] - time[at]
                     end += 1
-                time[at] += delay // (end - at)
+                follows, precedes = at == last_alarm + 1, end == next_alarm
+                if follows == precedes:
+                    time[at] += delay // (end - at)
+                elif precedes:
+                    time[at] = time[end - 1]
             kept[size], size, at = at, size + 1, end
         new_first[asset + 1] = size
     return new_first, kept[:size]

@@ -1,10 +1,10 @@
 """The factor graph of a stretch: a chain for each beacon, train and line, joined by a factor at each passage."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from beaconwatch_engine.arrays import Floats, Mask
 from beaconwatch_engine.diagnosis.model import SILENT, Model
@@ -65,7 +65,6 @@ class Graph:
     chains: Sequence[Chains]
     alarm: Mask
     messages: Floats
-    beliefs: Floats
     start: Sequence[Floats]
     end: Sequence[Floats]
 
@@ -78,19 +77,21 @@ class Graph:
             messages[chains[which].row[chains[which].kind == PASSAGE], which] = prior
         start = [np.tile(prior, (size, 1)) for prior, size in zip(priors(model), sizes, strict=True)]
         end = [np.ones((size, 3)) for size in sizes]
-        return cls(chains, passages.alarm != SILENT, messages, messages.copy(), start, end)
+        return cls(chains, passages.alarm != SILENT, messages, start, end)
 
     def factors(self, model: Model, background: Floats | None = None) -> Factors:
         background = np.full(len(self.alarm), model.alarm[0][0]) if background is None else background
         table, spoils = np.array(model.alarm, float), float(model.interference_alarm)
-        return Factors(self.alarm, background, table, spoils, self.messages, self.beliefs)
+        return Factors(self.alarm, background, table, spoils, self.messages, np.empty((0, 3, 3)))
 
     def dynamics(self, model: Model) -> list[Dynamics]:
         (background, train), (intermittent, _), (hard, _) = model.alarm
         alarms = (background, intermittent, hard), (background, train, background), (0, model.interference_alarm, 0)
         kinds = zip(self.chains, generators(model), alarms, self.start, _finding_chances(model), strict=True)
         dynamics = [
-            Dynamics(_transitions(generator, chains.hours), np.full(start.shape, alarm, float), findings)
+            Dynamics(
+                exponentials(generator * chains.hours[:, None, None]), np.full(start.shape, alarm, float), findings
+            )
             for chains, generator, alarm, start, findings in kinds
         ]
         for which in (TRAINS, LINES):
@@ -103,7 +104,7 @@ class Graph:
         """Renew every message once. Returns the largest change, and a tally for each kind of chain.
 
         The cause that goes first tends to keep the alarms that it can explain. Lines go first because theirs is the
-        narrowest claim: a faulty train takes its alarms back through those that it raises elsewhere.
+        narrowest claim: a faulty train can win its alarms back through those that it raises elsewhere.
         """
         change, tallies = 0.0, []
         for which in (LINES, TRAINS, BEACONS):
@@ -117,6 +118,16 @@ class Graph:
         return change, tallies[::-1]
 
 
-def _transitions(generator: Floats, hours: Floats) -> Floats:
-    matrices: Floats = expm(generator * hours[:, None, None])
-    return np.ascontiguousarray(np.maximum(matrices, 0))
+def exponentials(matrices: Floats) -> Floats:
+    """The exponential of each matrix of a stack, whose entries off the diagonal are not negative.
+
+    Scaling and squaring, on all at once: scipy's `expm` loops in Python, and takes ten times as long.
+    """
+    squarings = max(math.frexp(np.abs(matrices).sum(axis=2).max(initial=0))[1] + 5, 0)
+    small, identity = matrices / 2.0**squarings, np.eye(matrices.shape[1])
+    growth = small / 8  # the exponential less the identity, which keeps its small entries exact
+    for term in range(7, 0, -1):
+        growth = small @ (identity + growth) / term
+    for _ in range(squarings):
+        growth = 2 * growth + growth @ growth
+    return np.asarray((identity + growth).clip(0))

@@ -36,13 +36,13 @@ def smooth(
     parts = stretch_events(stretch, model.hourly_traffic)
     chains = [exact_chains(part, size) for part, size in zip(parts, stretch.railway.sizes, strict=True)]
     graph = Graph.joining(chains, stretch, model)
-    dynamics, factors = graph.dynamics(model), graph.factors(model)
+    beliefs = graph.messages.copy()
+    dynamics, factors = graph.dynamics(model), graph.factors(model)._replace(beliefs=beliefs)
     change, iterations = math.inf, 0
     while change >= threshold and iterations < max_iterations:
         # The priors are no earlier estimate, so nothing of them is kept.
         change, _ = graph.sweep(dynamics, factors, float(damping) if iterations else 0.0)
         iterations += 1
-    beliefs = graph.beliefs
     return Smoothed(
         beliefs[:, BEACONS], beliefs[:, TRAINS, 1], beliefs[:, LINES, 1], change < threshold, iterations, change
     )

@@ -28,7 +28,7 @@ class Factors(NamedTuple):
     table: Floats
     spoils: float
     messages: Floats  # [passage, kind of chain, state]
-    beliefs: Floats  # likewise, with the passage's own evidence
+    beliefs: Floats  # likewise, with the passage's own evidence; if empty, nothing is damped and no change measured
 
 
 class Dynamics(NamedTuple):
@@ -109,6 +109,9 @@ def _from_silence(kind: int, passages: float, chances: Triple, logs: Triple) -> 
 @inner
 def _tell_passage(factors: Factors, row: int, kind: int, message: Triple, belief: Triple, damping: float) -> float:
     """Returns the change before damping. A small message can weigh much at an alarm, so the belief's counts too."""
+    if not len(factors.beliefs):
+        factors.messages[row, kind, 0], factors.messages[row, kind, 1], factors.messages[row, kind, 2] = message
+        return 0.0
     change = 0.0
     for state in range(3):
         step = message[state] - factors.messages[row, kind, state]

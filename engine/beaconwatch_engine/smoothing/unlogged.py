@@ -7,7 +7,7 @@ import numpy as np
 from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Times
 from beaconwatch_engine.diagnosis.silence import TRAIN_PACE
 from beaconwatch_engine.errors import InputError
-from beaconwatch_engine.smoothing.chains import IF_RUNNING, SILENCE, TRAFFIC, Events, events
+from beaconwatch_engine.smoothing.chains import IF_RUNNING, PASSAGE, SILENCE, TRAFFIC, Events, events
 from beaconwatch_engine.smoothing.stretch import NONE, Railway, Stretch, by_asset
 
 SLOT = 15 * MINUTE  # local hours begin on a quarter of an hour everywhere
@@ -20,38 +20,53 @@ LONGEST_HEADWAY = HOUR
 def unlogged(stretch: Stretch, hourly_traffic: Sequence[float]) -> tuple[list[Events], list[Events], list[Events]]:
     """The silence at beacons, of trains and along lines."""
     railway = stretch.railway
+    if railway.trains_per_day is None:
+        raise InputError("a log of alarms only needs the trains per day at each beacon")
     span = stretch.span or (int(stretch.time.min()), int(stretch.time.max()))
+    edges = np.clip(np.arange(span[0] // SLOT, span[1] // SLOT + 2) * SLOT, *span)
+    share = np.divide(hourly_traffic, sum(hourly_traffic))[railway.local_time(edges[:-1]) // HOUR % 24]
+    days = np.append(0, np.cumsum(share * np.diff(edges) / HOUR))  # of traffic, up to each edge
+
     line = railway.line_at(stretch.beacon)
     around = _around_alarms(stretch, line, span)
     _, trains, lines = railway.sizes
     of_trains = [part._replace(asset=stretch.train[part.asset]) for part in around]
     of_lines = [part._replace(asset=line[part.asset]) for part in around]
+    per_line = np.bincount(railway.line + 1, railway.trains_per_day)[1:].astype(float)
+    of_lines.append(_other_trains([events(line, stretch.time, PASSAGE), of_lines[0]], per_line, edges, days))
     return (
-        [_traffic(railway, hourly_traffic, span)],
+        [_traffic(railway.trains_per_day, edges, days)],
         [*of_trains, _far_from_alarms(stretch.train, stretch.time, trains, span, LONGEST_LAYOVER)],
         [*of_lines, _far_from_alarms(line, stretch.time, lines, span, LONGEST_HEADWAY)],
     )
 
 
-def _traffic(railway: Railway, hourly_traffic: Sequence[float], span: tuple[int, int]) -> Events:
+def _traffic(trains_per_day: Floats, edges: Times, days: Floats) -> Events:
     """Each beacon's trains, spread evenly over the hours with traffic."""
-    if railway.trains_per_day is None:
-        raise InputError("a log of alarms only needs the trains per day at each beacon")
-    edges = np.clip(np.arange(span[0] // SLOT, span[1] // SLOT + 2) * SLOT, *span)
-    share = np.divide(hourly_traffic, sum(hourly_traffic))[railway.local_time(edges[:-1]) // HOUR % 24]
-    days = np.append(0, np.cumsum(share * np.diff(edges) / HOUR))
-    per_day = np.minimum(railway.trains_per_day, MOST_EVENTS_A_DAY)
+    per_day = np.minimum(trains_per_day, MOST_EVENTS_A_DAY)
     # A random phase keeps the expected count right however short the stretch.
-    phase = np.random.default_rng(abs(span[0])).random(len(per_day))
+    phase = np.random.default_rng(abs(edges[0])).random(len(per_day))
     counts = np.ceil(per_day * days[-1] - phase).astype(np.int64)
     beacon = np.repeat(np.arange(len(counts)), counts)
     number = np.arange(len(beacon)) - (np.cumsum(counts) - counts)[beacon]
     time = np.interp((number + phase[beacon]) / per_day[beacon], days, edges).astype(np.int64)
-    return events(beacon, time, TRAFFIC, passages=railway.trains_per_day[beacon] / per_day[beacon])
+    return events(beacon, time, TRAFFIC, passages=trains_per_day[beacon] / per_day[beacon])
+
+
+def _other_trains(known: Sequence[Events], passages_per_day: Floats, edges: Times, days: Floats) -> Events:
+    """In each slot in which a line saw alarms, its usual traffic less the passages that are already accounted for."""
+    line, time, _, _, passages = (np.concatenate(column) for column in zip(*known, strict=True))
+    on_line = line != NONE
+    place = line.astype(np.int64) * len(edges) + time // SLOT - edges[0] // SLOT
+    places, place_of = np.unique(place[on_line], return_inverse=True)
+    line, slot = np.divmod(places, len(edges))
+    others = passages_per_day[line] * np.diff(days)[slot] - np.bincount(place_of, passages[on_line])
+    some = others > 0
+    return events(line[some], (edges[slot] + edges[slot + 1])[some] // 2, TRAFFIC, passages=others[some])
 
 
 def _around_alarms(stretch: Stretch, line: Codes, span: tuple[int, int]) -> list[Events]:
-    """A train's silence on either side of each alarm. In place of an asset, each event has its alarm's row."""
+    """A train's silence beside each alarm, the certain part first. An event's asset is its alarm's row."""
     rows, _ = by_asset(stretch.train, stretch.time, stretch.railway.trains)
     time, line = stretch.time[rows], line[rows]
     gap, same_train = np.diff(time), np.diff(stretch.train[rows]) == 0

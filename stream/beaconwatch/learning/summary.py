@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beaconwatch.learning.history import History
+from beaconwatch_engine.learning.estimation import FASTEST
 from beaconwatch_engine.learning.fitting import Fit
 
 _STATES = ("functional", "intermittent", "hard")
@@ -42,6 +43,10 @@ def notes(fit: Fit, past: History) -> list[str]:
         )
     if not fit.converged:
         said.append(f"The estimates were still moving after {fit.rounds} rounds, so the intervals may be too narrow.")
+    if capped := [name for name, fastest in FASTEST.items() if getattr(fit.model, name) >= fastest]:
+        said.append(
+            f"Some alarms come in shorter bursts than the model allows, so these are capped: {'; '.join(capped)}."
+        )
     if thin := [estimate.name for estimate in estimates(fit) if estimate.thin]:
-        said.append(f"The log holds few cases for these, so they lean on the starting model: {'; '.join(thin)}.")
+        said.append(f"The log says little about these, so they lean on the starting model: {'; '.join(thin)}.")
     return said

@@ -64,7 +64,7 @@ def learn(
 
     notes = summary.notes(learned, past)
     if rejects.count:
-        notes.append(f"{rejects.count:,} rows were rejected; `beaconwatch check` gives their causes.")
+        notes.append(f"Rows rejected: {rejects.count:,}. `beaconwatch check` gives their causes.")
     write_model(out, learned.model, {key: (low, high) for key, (low, high, _) in learned.intervals.items()}, notes)
     if as_json:
         counts = {name: getattr(past, name) for name in ("passages", "alarms", "reports", "duplicates", "alarms_only")}
