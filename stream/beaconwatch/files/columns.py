@@ -40,7 +40,7 @@ class Labels:
 
 def read_text(field: Field, cells: Arrow, problems: Problems) -> Labels:
     codes, distinct = _distinct(cells)
-    names = distinct.to_numpy(zero_copy_only=False).tolist()
+    names = distinct.to_pylist()  # to_numpy would import pandas wherever that is installed
     data, bounds = text_bytes(distinct)
     odd = np.diff(bounds) > MAX_ID_LENGTH
     odd[np.searchsorted(bounds, np.flatnonzero(~_PLAIN_BYTES[data]), "right") - 1] = True
