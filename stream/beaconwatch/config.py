@@ -129,6 +129,13 @@ class Planning(Section, frozen=True):
 
 class Spares(Section, frozen=True):
     inventory: str | None = None  # a file of each depot's stock
+    replenish_hours: Positive = 120.0
+    recovery_hours: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    supply: Literal["single", "parallel"] = "parallel"
+    target: Annotated[float, Meta(gt=0, lt=1)] = 2.5e-4  # the chance that a replacement finds no spare
+    failure_rate: Annotated[float, Meta(gt=0, le=1)] | None = None  # until one is observed; by default the model's
+    observe_days: Annotated[float, Meta(ge=1, le=36_500)] = 30.0  # before the observed rate takes over
+    confidence: Annotated[float, Meta(ge=0.5, lt=1)] = 0.9
 
 
 class Config(Section, frozen=True):
