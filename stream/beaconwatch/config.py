@@ -57,7 +57,7 @@ class Policy(Section, frozen=True):
 
 
 class Files(Section, frozen=True):
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     encoding: str | None = None
     sheet: str | None = None
 

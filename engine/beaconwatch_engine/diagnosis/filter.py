@@ -35,19 +35,18 @@ from beaconwatch_engine.diagnosis.model import LONE_ALARM, SILENT
 from beaconwatch_engine.diagnosis.observation import beacon_then, count_passage, move_view, tell_line, view_for
 from beaconwatch_engine.diagnosis.revision import add_doubt, blame, revise
 from beaconwatch_engine.diagnosis.routine import apply_routine
-from beaconwatch_engine.diagnosis.silence import advance_line_in_silence, silent_run, unseen_by_train
+from beaconwatch_engine.diagnosis.silence import RUN_LENGTH, TRAIN_PACE, advance_line_in_silence, silent_run
 from beaconwatch_engine.diagnosis.state import KEPT_DOUBTS, NONE, UNKNOWN_BEACON
 
 
 @inline
-def _tell_train(
+def _revise_doubts(
     view: Row, doubts: Row, evidence: Causes, beacons: Rows, alarms: Rows, calls: Rows, tally: Row, model: Row
 ) -> None:
     if view.doubts:
         for slot in range(KEPT_DOUBTS):
             if view.doubts >> slot & 1 and revise(view, doubts, slot, evidence, beacons, alarms, model):
                 call_if_suspect(calls, tally, doubts.beacon[slot], beacons[doubts.beacon[slot]], model)
-    tell_view(view, evidence)
 
 
 @inner
@@ -98,21 +97,25 @@ def run(
         view_row = view_for(trains[np.uint32(train_row)], train_row, beacon.area, time, views, tally, model)
         view, doubted = views[np.uint32(view_row)], doubts[np.uint32(view_row)]
         if lone:
-            after_last, before_this = unseen_by_train(view, abs(time - view.time) * HOURS)
-            _tell_train(view, doubted, silent_run(after_last, model), beacons, alarms, calls, tally, model)
-            if view.line != NONE and lines[view.line].time == view.time:
-                tell_line(lines[view.line], view)
+            unseen = abs(time - view.time) * HOURS * TRAIN_PACE if view.passages else 2 * RUN_LENGTH
+            silence = silent_run(min(unseen, RUN_LENGTH), model)
+            _revise_doubts(view, doubted, silence, beacons, alarms, calls, tally, model)
+            if unseen > RUN_LENGTH:  # the last run ended in silence, and this one began in it
+                tell_view(view, silence)
+                silence = silent_run(min(unseen - RUN_LENGTH, RUN_LENGTH), model)
             if beacon.line != NONE:
                 advance_line_in_silence(lines[beacon.line], time, day_starts, model)
         shares_line = move_view(view, time, beacon.line, lines, model)
         if lone:
-            tell_view(view, silent_run(before_this, model))
+            tell_view(view, silence)  # only now, so that the line hears of it too
 
         background = min(model.background * beacon.factor * view.factor, model.loudest_background)
         causes = causes_of(view)
         message = to_beacon(causes, alarm, background, model)
         chance = tell_beacon_late(beacon, message, share, late_hours) if late_hours else tell_beacon(beacon, message)
-        _tell_train(view, doubted, to_view(belief, alarm, background, model), beacons, alarms, calls, tally, model)
+        evidence = to_view(belief, alarm, background, model)
+        _revise_doubts(view, doubted, evidence, beacons, alarms, calls, tally, model)
+        tell_view(view, evidence)
         if shares_line:
             tell_line(lines[np.uint32(view.line)], view)
 

@@ -13,8 +13,7 @@ from beaconwatch_engine.diagnosis.messages import Causes, tell_beacon
 from beaconwatch_engine.diagnosis.state import NEVER
 
 TRAIN_PACE = 80.0  # beacons an hour while running: about one a kilometre
-# A long quiet spell may mean that the train is parked, so it counts for this many passages at most.
-LONGEST_SILENCE = 16.0
+RUN_LENGTH = 50.0  # beacons before a train stops or leaves the area, on average
 
 
 @inline
@@ -52,14 +51,24 @@ def advance_beacon_in_silence(beacon: Row, time: int, day_starts: Times, model: 
 
 
 @inline
+def _stays_silent(passages: float, alarm: float) -> float:
+    """Either every passage is silent, or the run ends before the first alarm."""
+    ends = 1 / RUN_LENGTH
+    running = math.exp(-passages * (alarm + ends))
+    return running + (1 - running) * ends / (alarm + ends)
+
+
+@inline
 def advance_line_in_silence(line: Row, time: int, day_starts: Times, model: Row) -> None:
-    """Move a line on to `time`, given that other trains on it raised no alarm."""
+    """Move a line on to `time`, given that no train on it raised an alarm."""
     if line.time == NEVER or time <= line.time:
         return
     hours, days = (time - line.time) * HOURS, _days_of_traffic(line.time, time, day_starts, model)
-    # Passages come in runs. Up to one train's worth may be the alarming train's own, which its view has counted.
+    # Passages come in runs. One, that of the last alarm, is known to be under way; others are as likely as ever.
     others = max(line.passages_per_day * days - TRAIN_PACE * hours, 0.0)
-    gone = others * (1 - model.passes_interference) + line.trains_per_day * days + model.line_rate * hours + FLOOR
+    whole_runs = line.trains_per_day * days * max(1 - RUN_LENGTH / TRAIN_PACE / hours, 0.0)
+    gone = max(others * (1 - model.passes_interference), whole_runs) + model.line_rate * hours + FLOOR
+    gone -= math.log(_stays_silent(TRAIN_PACE * hours, 1 - model.passes_interference))
     begun = line.calm * model.line_rate * model.line_share * hours * -math.expm1(-gone) / gone
     calm = line.calm + line.jammed * model.line_rate * hours * -math.expm1(-gone) / gone
     jammed = line.jammed * math.exp(-gone) + begun + FLOOR
@@ -68,20 +77,7 @@ def advance_line_in_silence(line: Row, time: int, day_starts: Times, model: Row)
 
 
 @inline
-def unseen_by_train(view: Row, hours: float) -> tuple[float, float]:
-    """Silent passages between two alarms of a train: those just after the last, and those just before this one."""
-    unseen = hours * TRAIN_PACE if view.passages else 2 * LONGEST_SILENCE
-    after_last = min(unseen, LONGEST_SILENCE)
-    return after_last, min(unseen - after_last, LONGEST_SILENCE / 2)
-
-
-@inline
 def silent_run(passages: float, model: Row) -> Causes:
-    """The message to a view from this many passages without an alarm."""
-    sound, faulty, passes = 1 - model.background, model.silent[0, 1], model.passes_interference
-    return (
-        math.exp(passages * (sound - 1)),
-        math.exp(passages * (faulty - 1)),
-        math.exp(passages * (sound * passes - 1)),
-        math.exp(passages * (faulty * passes - 1)),
-    )
+    """The message to a view from the time of this many passages without an alarm. The line counts its own silence."""
+    sound, faulty = _stays_silent(passages, model.background), _stays_silent(passages, 1 - model.silent[0, 1])
+    return sound, faulty, sound, faulty

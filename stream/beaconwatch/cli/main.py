@@ -1,6 +1,7 @@
 """The entry point: it gathers the commands and turns errors into exit statuses."""
 
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -39,6 +40,8 @@ def build() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an accented id must not crash an ASCII terminal
     try:
         build()(arguments, prog_name="beaconwatch")
     except (InputError, OSError) as error:

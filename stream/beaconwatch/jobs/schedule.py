@@ -114,9 +114,10 @@ async def _run_if_due(context: Context, job: Job) -> None:
         context.database.redis,
         (context.database.key("job", job.name), context.database.key("lease", job.name)),
     )
+    script: Callable[..., Any] = redis.eval
     holder, now, period = secrets.token_hex(8), wall_clock(), job.period(context.config)
     first = now if job.at_start and context.config.jobs.get(job.name) != 0 else now + period
-    if not (due := await asyncio.to_thread(redis.eval, _TAKE, 2, *keys, holder, now, LEASE, first)):
+    if not (due := await asyncio.to_thread(script, _TAKE, 2, *keys, holder, now, LEASE, first)):
         await asyncio.to_thread(_bring_forward, context.database, job.name, now + period)
         return
     running = _in_background(context, job)
@@ -127,7 +128,7 @@ async def _run_if_due(context: Context, job: Job) -> None:
     except Exception as error:
         log.exception("the job %s failed", job.name)
         fields, period = ["error", str(error) or repr(error)], min(period, RETRY)
-    await asyncio.to_thread(redis.eval, _FINISH, 2, *keys, holder, due, now + period, *fields)
+    await asyncio.to_thread(script, _FINISH, 2, *keys, holder, due, now + period, *fields)
 
 
 def _bring_forward(database: Database, name: str, latest: int) -> None:

@@ -11,7 +11,7 @@ from beaconwatch.processing import reasons
 from beaconwatch.processing.assets import MOST_BEACONS, MOST_TRAINS, Assets
 from beaconwatch.processing.dispatch import Dispatch
 from beaconwatch.processing.events import (
-    Handover,
+    Adopt,
     Mute,
     OrderAction,
     Outcome,
@@ -78,11 +78,11 @@ class AreaProcessor:
             case Register():
                 return assets.register(event.beacons)
             case Release(keep=True):
-                return self._outcome.handovers.extend(hand_over(assets, dispatch, event.beacons))
+                return self._outcome.handovers.extend(hand_over(assets, dispatch, self.journal, event.beacons))
             case Release():
                 return release(assets, dispatch, event.beacons)
-            case Handover():
-                return adopt(assets, dispatch, event)
+            case Adopt():
+                return adopt(assets, dispatch, self.journal, event.handovers, step.clock)
             case Settings():
                 assets.configure(event)
                 dispatch.watch_all(now)

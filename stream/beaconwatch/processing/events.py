@@ -49,7 +49,7 @@ class Release(Tagged, frozen=True):
     keep: bool = False
 
 
-class Handover(Tagged, frozen=True):
+class Handover(msgspec.Struct, frozen=True):
     """All that a partition knew of a beacon that it released."""
 
     beacon: str
@@ -58,6 +58,11 @@ class Handover(Tagged, frozen=True):
     trains: list[str]
     cases: list[bytes | None]  # for the policy in force and its shadow
     deferred: bool
+    recent: list[tuple[int, str, int]]  # the time, train and outcome of passages that could still be repeated
+
+
+class Adopt(Tagged, frozen=True):
+    handovers: list[Handover]
 
 
 class Tick(Tagged, frozen=True):
@@ -105,7 +110,7 @@ class TrainFinding(Tagged, frozen=True):
     alarms_only: bool = False
 
 
-Event: TypeAlias = Settings | Register | Release | Handover | Tick | OrderAction | Mute | Report | TrainFinding
+Event: TypeAlias = Settings | Register | Release | Adopt | Tick | OrderAction | Mute | Report | TrainFinding
 
 
 class Stamped(Tagged, frozen=True):

@@ -1,5 +1,6 @@
 """A beacon that moves to another partition takes its belief, its alarms and its order along."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import msgspec
@@ -8,13 +9,18 @@ import numpy as np
 from beaconwatch.processing.assets import Assets
 from beaconwatch.processing.dispatch import Dispatch
 from beaconwatch.processing.events import Handover
+from beaconwatch.processing.journal import Journal
 from beaconwatch.processing.orders import Case
 from beaconwatch_engine.diagnosis.state import ALARMS, BEACON, NEVER, NONE
 
 PLACE = ("area", "line", "km", "trains_per_day")
 
 
-def hand_over(assets: Assets, dispatch: Dispatch, names: list[str]) -> Iterator[Handover]:
+def hand_over(assets: Assets, dispatch: Dispatch, journal: Journal, names: list[str]) -> Iterator[Handover]:
+    recent = defaultdict(list)
+    if rows := [assets.beacons.rows[name] for name in names if name in assets.beacons.rows]:
+        for time, train, beacon, outcome in zip(*(part.tolist() for part in journal.passages_over(rows)), strict=True):
+            recent[beacon].append((time, assets.trains[train], outcome))
     beacons, alarms = assets.network.beacons.rows, assets.network.alarms.rows
     for name in names:
         if (row := assets.beacons.rows.get(name)) is not None and beacons[row]["time"] != NEVER:
@@ -27,6 +33,7 @@ def hand_over(assets: Assets, dispatch: Dispatch, names: list[str]) -> Iterator[
                 [assets.trains[train] if count else "" for train, count in entries],
                 [None if case is None else msgspec.msgpack.encode(case) for case in cases],
                 name in dispatch.mutes.deferred,
+                recent[row],
             )
 
 
@@ -44,10 +51,21 @@ def release(assets: Assets, dispatch: Dispatch, names: list[str]) -> None:
     assets.network.total_line_traffic()
 
 
-def adopt(assets: Assets, dispatch: Dispatch, handover: Handover) -> None:
-    """The beacon is already in this partition's register."""
-    if (row := assets.beacons.row(handover.beacon)) == NONE:
-        return
+def adopt(assets: Assets, dispatch: Dispatch, journal: Journal, handovers: list[Handover], clock: int) -> None:
+    """The beacons are already in this partition's register."""
+    recent = []
+    for handover in handovers:
+        if (row := assets.beacons.row(handover.beacon)) != NONE:
+            _adopt_one(assets, dispatch, handover, row)
+            recent += [(time, assets.trains.row(train), row, outcome) for time, train, outcome in handover.recent]
+    assets.fit()
+    if recent := [passage for passage in recent if passage[1] != NONE]:
+        time, train, beacon, outcome = np.array(recent, np.int64).T.copy()
+        columns = time, train.astype(np.int32), beacon.astype(np.int32), outcome.astype(np.uint8)
+        journal.admit(*columns, assets.network.trains.rows, clock)
+
+
+def _adopt_one(assets: Assets, dispatch: Dispatch, handover: Handover, row: int) -> None:
     trains = [max(assets.trains.row(name), 0) if name else 0 for name in handover.trains]
     assets.fit()
     beacon, kept = assets.network.beacons.rows[row], assets.network.alarms.rows[row]

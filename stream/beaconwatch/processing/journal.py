@@ -27,6 +27,7 @@ class Journal:
     def __init__(self, keep: int, fetch: Callable[[int], bytes] | None = None) -> None:
         self.keep, self._fetch = keep, fetch
         self._hours: dict[int, bytearray] = {}
+        self.stored_hours: set[int] = set()
         self.unsaved: dict[int, bytearray] = {}
 
     def admit(self, time: Times, train: Codes, beacon: Codes, outcome: Flags, trains: Rows, clock: int) -> Mask | None:
@@ -50,6 +51,14 @@ class Journal:
         for hour in spent:
             del self._hours[hour]
         return None if fresh is None or fresh.all() else fresh
+
+    def passages_over(self, beacons: list[int]) -> tuple[Times, Codes, Codes, Flags]:
+        parts = [unpack(0, np.empty(0, ENTRY))]
+        for hour in sorted({*self.stored_hours, *self.unsaved, *self._hours}):
+            entries = self._recall(hour)
+            parts.append(unpack(hour, entries[np.isin(entries["beacon"], beacons)]))
+        time, train, beacon, outcome = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+        return time, train, beacon, outcome
 
     def _recall(self, hour: int) -> Rows:
         if hour not in self._hours and self._fetch:

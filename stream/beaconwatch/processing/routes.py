@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from beaconwatch.processing.events import Handover, Register, Stamped, StampedPassages, Step
+from beaconwatch.processing.events import Adopt, Register, Stamped, StampedPassages, Step
 from beaconwatch.processing.names import Translation
 from beaconwatch.records import DEFAULT_AREA, Beacon, Report
 
@@ -51,7 +51,11 @@ class Routes:
                 for partition in range(self.partitions):
                     if share := [entry for entry in entries if self._beacons[entry.beacon] == partition]:
                         yield partition, Stamped(step.position, step.clock, Register(share))
-            case Report(asset_kind="beacon", asset=beacon) | Handover(beacon=beacon):
+            case Adopt(handovers=handovers):
+                for partition in range(self.partitions):
+                    if moved := [handover for handover in handovers if self.of_beacon(handover.beacon) == partition]:
+                        yield partition, Stamped(step.position, step.clock, Adopt(moved))
+            case Report(asset_kind="beacon", asset=beacon):
                 yield self.of_beacon(beacon), step
             case _:
                 yield from ((partition, step) for partition in range(self.partitions))

@@ -13,6 +13,7 @@ from beaconwatch.files.csv_output import write_csv
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.processing.beliefs import beacon_beliefs, current_views, train_faulty
 from beaconwatch.records import OrderChange, format_time, public
+from beaconwatch.replay.report import write_replay_report
 from beaconwatch.replay.run import Replay
 from beaconwatch_engine.arrays import Rows
 from beaconwatch_engine.diagnosis.state import NEVER
@@ -101,4 +102,5 @@ def write_results(replay: Replay, rejects: RejectLog, folder: Path) -> dict[str,
     write_csv(folder / "notices.csv", NOTICE_COLUMNS, rows_of(outcome.notices, NOTICE_COLUMNS))
     write_csv(folder / "rejected.csv", REJECT_COLUMNS, rows_of(chain(rejects, outcome.rejects), REJECT_COLUMNS))
     (folder / "summary.json").write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    write_replay_report(folder / "report.html", replay, summary, believed, rejects)
     return summary

@@ -9,16 +9,19 @@ import msgspec
 from msgspec.structs import replace
 
 from beaconwatch.config import Config
-from beaconwatch.processing.events import Event, Handover, Register, Release, Settings, Tick
+from beaconwatch.processing.events import Adopt, Event, Handover, Register, Release, Settings, Tick
 from beaconwatch.processing.routes import Routes
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.records import Beacon, Passages, Reject
 from beaconwatch.service.commands import Input, ModelChange, Refused
 from beaconwatch.service.rounds import Round
+from beaconwatch.store.commit import Fenced
 from beaconwatch.store.database import Database
 from beaconwatch.store.shard import read_memory
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.diagnosis.state import NEVER
+
+MOVED_AT_ONCE = 5000  # beacons, each with its week of passages
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,22 @@ class Router:
         stored = {entry.beacon: entry for entry in self._register}
         wanted = {name: Beacon(name) for name in stored} | {entry.beacon: entry for entry in self._setup.register}
         changed = [entry for name, entry in wanted.items() if entry != stored.get(name)]
-        moving = [e.beacon for e in changed if self._routes.of_beacon(e.beacon) != self._routes.of_area(e.area)]
-        if moving and self._stored_settings:
-            # Releasing only copies. A crash at this point loses nothing, and the next start does it all again.
-            yield [Release(moving, keep=True)]
-            keys = (self._database.key(partition, "released") for partition in range(self._database.partitions))
-            parts = [msgspec.msgpack.decode(self._database.redis.get(key), type=list[Handover]) for key in keys]
-            yield [Release(moving), Register(changed), *(handover for part in parts for handover in part)]
-        elif changed:
-            yield [Register(changed)]
+        moving, staying = list[Beacon](), list[Beacon]()
+        for entry in changed:
+            moves = self._stored_settings and self._routes.of_beacon(entry.beacon) != self._routes.of_area(entry.area)
+            (moving if moves else staying).append(entry)
+        if staying:
+            yield [Register(staying)]
+        for start in range(0, len(moving), MOVED_AT_ONCE):
+            entries = moving[start : start + MOVED_AT_ONCE]
+            names = [entry.beacon for entry in entries]
+            # This only copies. A crash before the next lot loses nothing, and the next start does it again.
+            yield [Release(names, keep=True)]
+            keys = [self._database.key(partition, "released") for partition in range(self._database.partitions)]
+            if None in (parts := self._database.redis.mget(keys)):
+                raise Fenced("Redis lost the beacons that were being moved")
+            handovers = [item for part in parts for item in msgspec.msgpack.decode(part, type=list[Handover])]
+            yield [Release(names), Register(entries), Adopt(handovers)]
 
     def _wanted_settings(self) -> Settings:
         config, model, settings = self._setup.config, self._setup.model, self.settings

@@ -85,6 +85,7 @@ class Shard:
         if self._memory.settings:
             assets.configure(self._memory.settings)
         dispatch.mutes, self.processor.waited_until = self._memory.mutes, self._memory.waited_until
+        self.processor.journal.stored_hours = self._memory.journal_hours
         self._traces = Traces(assets)
 
     def _key(self, *parts: object) -> str:

@@ -1,0 +1,90 @@
+"""What a run leaves behind, gathered for the checker."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from beaconwatch.kafka.area_log import Assembler
+from beaconwatch.messages import decode_passages, decode_reports
+from beaconwatch.processing.areas import AreaProcessor
+from beaconwatch.processing.events import Register, Settings
+from beaconwatch.processing.routes import Routes
+from beaconwatch.processing.sequencer import Sequencer
+from beaconwatch.records import public
+from beaconwatch.service.rounds import Round
+from beaconwatch.store.orders import newest_first
+from beaconwatch.store.outbox import Outbox, read_entries
+from beaconwatch.store.shard import Shard, read_progress
+from devtools.chaos.feed import MODEL
+from devtools.chaos.rig import NAMESPACE, Rig
+from devtools.topics import read_topic
+from devtools.worker import eventually
+
+LATEST = 4_000_000_000_000  # between the simulated years and the feed's future
+
+
+@dataclass
+class Evidence:
+    inputs: list[tuple[str, bytes]]  # every accepted message, with its kind
+    area_logs: list[list[Round]]
+    exactly_once: bool  # without Kafka, a request whose answer was lost is sent and rejected again
+    delivered: list[dict[str, Any]]  # order changes, as they came
+    rejected: list[dict[str, Any]]
+    stored_orders: list[dict[str, Any]]
+    stored: list[AreaProcessor]
+    applied: int
+
+
+def gather(rig: Rig) -> Evidence:
+    """After the feed has stopped."""
+    database = rig.database
+    if rig.on_kafka:
+        inputs, area_logs, delivered, rejected = _from_kafka(rig)
+    else:
+        inputs, area_logs = rig.feed.accepted, _rounds_of_requests(rig)
+        entries = read_entries(database, "0-0", 10**9, None)
+        delivered, rejected = ([entry.data for entry in entries if entry.kind == kind] for kind in ("order", "reject"))
+    orders = [public(change) for changes in newest_first(database, database.key("orders")) for change in changes]
+    stored = [Shard(database, partition).processor for partition in range(database.partitions)]
+    orders = json.loads(msgspec.json.encode(orders))
+    return Evidence(inputs, area_logs, rig.on_kafka, delivered, rejected, orders, stored, rig.applied())
+
+
+def _from_kafka(rig: Rig) -> tuple[Any, ...]:
+    database = rig.database
+
+    def topic(name: str) -> list[Any]:
+        return read_topic(rig.kafka.address, f"{NAMESPACE}.{name}")
+
+    # The router ticks only when it has nothing else to do, and the next tick comes after the fleet has had its turn.
+    for _ in range(3):
+        before = max(part.after.waited_until for part in read_progress(database))
+        eventually(lambda before=before: min(part.after.waited_until for part in read_progress(database)) > before)
+    eventually(lambda: not Outbox(database, "kafka").read(wait_ms=None))
+    for worker in rig.workers:
+        assert worker.stop() == 0, worker.output[-3000:]
+    logs, assemblers = [[] for _ in range(database.partitions)], [Assembler() for _ in range(database.partitions)]
+    for message in topic("areas"):
+        if round_ := assemblers[message.partition].add(message.value):
+            logs[message.partition].append(round_)
+    inputs = [(kind, message.value) for kind in ("passages", "reports") for message in topic(kind)]
+    assert set(inputs) >= set(rig.feed.accepted), "Kafka lost a message that it had accepted"
+    delivered = [json.loads(message.value)["data"] for message in topic("orders")]
+    return inputs, logs, delivered, [json.loads(message.value) for message in topic("rejected")]
+
+
+def _rounds_of_requests(rig: Rig) -> list[list[Round]]:
+    """Requests were sent one at a time, so their order is the log."""
+    sequencer, routes = Sequencer(), Routes(rig.database.partitions)
+    decoders = {"passages": decode_passages, "reports": decode_reports}
+    lots = [[Settings(MODEL), Register(rig.feed.railway.register())]]
+    for kind, body in rig.feed.accepted:
+        records = decoders[kind]([body], LATEST, "UTC")[0]
+        lots.append([records] * bool(len(records)) if kind == "passages" else records)
+    logs: list[list[Round]] = [[] for _ in range(routes.partitions)]
+    for number, lot in enumerate(lots, 1):
+        for log, steps in zip(logs, routes.split(sequencer.stamp_all(lot, 7)[0]), strict=True):
+            log.append(Round(number, msgspec.structs.replace(sequencer), steps, []))
+    return logs

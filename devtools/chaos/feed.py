@@ -1,0 +1,77 @@
+"""An endless simulated railway, sent as real ones are: with repeats, late uploads and rubbish."""
+
+import random
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
+from beaconwatch.messages import encode_passages
+from beaconwatch.processing.sequencer import in_time_order
+from beaconwatch.records import Passages, format_time, public
+from beaconwatch_engine.arrays import DAY
+from beaconwatch_engine.diagnosis.model import Model
+from beaconwatch_engine.simulation import built_in
+from beaconwatch_engine.simulation.railway import Railway
+
+# Faults are frequent, so that most commits carry an order.
+MODEL = Model(to_intermittent=3e-4, to_hard=2e-4, heals=0.01, train_fails=3e-3, interference_starts=1e-3)
+MESSAGE = 1000  # passages
+MALFORMED = (b"{", b"\xff\xfe", b'{"time": "yesterday", "train": "T", "beacon": "B", "alarm": 1}')
+FUTURE = b'{"time": "2999-01-01T00:00:00Z", "train": "T", "beacon": "B", "alarm": 1}'
+
+
+class Feed(threading.Thread):
+    """`send(kind, body)` returns once the body is accepted. It trickles, and hurries while short of its `quota`."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(daemon=True)
+        self.railway = SimulatedRailway(Railway(built_in_setting(4000).network, MODEL, seed, mend_days=2))
+        self.send: Callable[[str, bytes], None]
+        self.accepted: list[tuple[str, bytes]] = []
+        self.oddities: Counter[str] = Counter()
+        self.passages = self.quota = 0
+        self._random, self._stopping = random.Random(seed), threading.Event()
+
+    def run(self) -> None:
+        for kind, body in self._messages():
+            self.send(kind, body)
+            self.accepted.append((kind, body))
+            if self._stopping.is_set():
+                return
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.join()
+
+    def _messages(self) -> Iterator[tuple[str, bytes]]:
+        recent, delayed = deque[bytes](maxlen=50), deque[bytes]()
+        for day in range(1, 100_000):
+            log, reports = self.railway.run_until(built_in.START + day * DAY)
+            for item in in_time_order((log[at : at + MESSAGE] for at in range(0, len(log), MESSAGE)), reports):
+                if not isinstance(item, Passages):
+                    yield from [("reports", msgspec.json.encode(public(item)))] * self._random.choice([1, 1, 1, 2])
+                    continue
+                recent.append(encode_passages(item))
+                if self._random.random() < 0.03:
+                    delayed.append(recent.pop())
+                else:
+                    yield "passages", recent[-1]
+                    self.passages += len(item)
+                if odd := self._oddity(recent, delayed, int(item.time[-1])):
+                    yield "passages", odd
+                if self.passages >= self.quota:
+                    self._stopping.wait(0.3 * len(item) / MESSAGE)
+
+    def _oddity(self, recent: deque[bytes], delayed: deque[bytes], now: int) -> bytes | None:
+        kind = self._random.choice(["duplicate", "late", "too late", "malformed", "future", *[None] * 15])
+        if not kind or not recent or (kind == "late" and not delayed):
+            return None
+        self.oddities[kind] += 1
+        if kind == "too late":
+            return msgspec.json.encode({"time": format_time(now - 20 * DAY), "train": "T", "beacon": "B", "alarm": 1})
+        if kind == "late":
+            return delayed.popleft()
+        return self._random.choice({"duplicate": recent, "malformed": MALFORMED, "future": [FUTURE]}[kind])
