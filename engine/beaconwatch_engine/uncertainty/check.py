@@ -57,7 +57,8 @@ def checked_estimate(
 
     A result is trusted if its mean is right to within `tolerance` standard deviations, and its standard deviation
     to within three times that share of itself. The sample starts at 8,192 points, or fewer if `samples` says so,
-    and doubles until every result is decided or it would exceed `samples`.
+    and doubles until it would exceed `samples`, or until every result is decided and its sampled values are
+    themselves within the tolerance. A result that has not varied at all takes every sample: it may be a rare event.
     """
     if not 0 < tolerance <= 1:
         raise InputError(f"`tolerance` is {tolerance}, and must be above 0 and at most 1")
@@ -80,8 +81,14 @@ def checked_estimate(
                 sums[:, index] += errors.sum(axis=0), (errors**2).sum(axis=0)
             drawn += batch
         checked = _compare(estimate, sums[0] / drawn, sums[1] / drawn, drawn * _SEQUENCES, tolerance)
-        if (checked.trusted | checked.refuted).all() or 2 * checked.samples > samples:
+        if not width or _settled(checked, tolerance) or 2 * checked.samples > samples:
             return checked
+
+
+def _settled(checked: CheckedEstimate, tolerance: float) -> bool:
+    margin = np.maximum(checked.mean_margin, checked.deviation_margin / _DEVIATION_SLACK)
+    precise = margin < tolerance * checked.sampled_deviation
+    return bool(((checked.trusted | checked.refuted) & precise).all())
 
 
 def _compare(estimate: Estimate, errors: Floats, squares: Floats, samples: int, tolerance: float) -> CheckedEstimate:

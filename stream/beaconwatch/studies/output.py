@@ -42,7 +42,7 @@ class Result:
     summary: Mapping[str, object] = field(default_factory=dict)  # JSON's top level; each table joins it as a list
     tables: Mapping[str, "Table"] = field(default_factory=dict)
     charts: Mapping[str, "Chart"] = field(default_factory=dict)
-    printed: Sequence[str] | None = None  # the tables to show on the terminal, if not all
+    printed: Sequence["str | Table"] | None = None  # for the terminal, if not all: tables' keys, or narrower tables
     figures: Mapping[str, object] = field(default_factory=dict)  # the report's headline numbers, by label
     inputs: Mapping[str, object] = field(default_factory=dict)  # for the report; see `flattened`
     assumptions: Sequence[str] = ()
@@ -122,8 +122,8 @@ def present(result: Result, as_json: bool, out: Path | None) -> None:
         }
         print_json(plain({**result.summary, **tables, "warnings": result.warnings}))
         return
-    for name in result.tables if result.printed is None else result.printed:
-        table = _in_words(result.tables[name], name, _LONGEST_PRINTED)
+    for chosen in result.tables if result.printed is None else result.printed:
+        table = _in_words(result.tables[chosen] if isinstance(chosen, str) else chosen, _LONGEST_PRINTED)
         print_table(table.columns, ([*map(_cell, plain(row))] for row in table.rows), printable(table.title))
         if table.note:
             print(printable(table.note), end="\n\n")
@@ -134,8 +134,8 @@ def _cell(value: object) -> object:
     return "-" if value is None else ("yes" if value else "no") if isinstance(value, bool) else value
 
 
-def _in_words(table: "Table", name: str, longest: int) -> "Table":
-    cut = f" These are the first {longest:,} of {len(table.rows):,} rows; --out writes them all to {name}.csv."
+def _in_words(table: "Table", longest: int) -> "Table":
+    cut = f" These are the first {longest:,} of {len(table.rows):,} rows; --out writes them all as CSV."
     return replace(
         table,
         columns=[column.replace("_", " ") for column in table.columns],
@@ -154,7 +154,7 @@ def _write(result: Result, out: Path) -> None:
         write_csv(out / f"{name}.csv", table.columns, map(plain, table.rows))
     for name, chart in result.charts.items():
         save_chart(out / f"{name}.svg", chart)
-    tables = [_in_words(table, name, _LONGEST_REPORTED) for name, table in result.tables.items()]
+    tables = [_in_words(table, _LONGEST_REPORTED) for table in result.tables.values()]
     finding = "\n\n".join([result.finding, *(f"Warning: {warning}" for warning in result.warnings)])
     sections: list[Chart | Table] = [*result.charts.values(), *tables]
     report = Report(result.title, finding, sections, result.inputs, result.assumptions, result.figures)

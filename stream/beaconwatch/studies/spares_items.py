@@ -122,9 +122,9 @@ def read_inventory(
     found: dict[tuple[str | None, str | None], Row] = {}
     fields = (*FIELDS, _COUNTED) if dated else FIELDS
     for reader, rows in read_blocks(path, "inventory", fields, options, rejects):
-        columns = {field: rows.columns[field.name].tolist() for field in fields if field.name in rows.columns}
+        columns = [(field, rows.columns[field.name].tolist()) for field in fields if field.name in rows.columns]
         for index, number in enumerate(rows.numbers.tolist()):
-            cells = {field.name: _cell(field, column[index]) for field, column in columns.items()}
+            cells = {field.name: _cell(field, column[index]) for field, column in columns}
             counted = cells.pop("counted", None)
             item = Item(**cells)
             try:

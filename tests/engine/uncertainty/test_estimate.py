@@ -126,3 +126,9 @@ def test_impossible_inputs_are_named(inputs, correlations, message):
 def test_a_function_that_is_not_vectorised_is_refused():
     with pytest.raises(InputError, match="got 3 points"):
         point_estimate(lambda x0: x0.sum(), normals(1))
+
+
+def test_an_event_that_the_points_and_the_first_samples_all_miss_is_still_found():
+    found = checked_estimate(lambda x0: x0 > NORMAL.isf(5e-5), normals(1))
+    assert found.estimate.mean == 0 and not found.trusted
+    assert found.mean == pytest.approx(5e-5, rel=0.3)

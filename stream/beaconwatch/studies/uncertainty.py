@@ -1,0 +1,224 @@
+"""The uncertainty study: the mean and spread of each output, and whether the point estimate can be trusted."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, fields
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from beaconwatch.cli.sweeps import combinations, values
+from beaconwatch.reporting import Axis, Chart, Series, Table
+from beaconwatch.studies.output import Result, flattened
+from beaconwatch.studies.uncertainty_laws import read_law
+from beaconwatch.studies.uncertainty_model import Model, Network
+from beaconwatch_engine.errors import InputError
+from beaconwatch_engine.reliability import Block
+from beaconwatch_engine.uncertainty import checked_estimate, point_estimate
+from beaconwatch_engine.uncertainty.check import SAMPLES, TOLERANCE
+from beaconwatch_engine.uncertainty.inputs import JointLaw, Law
+
+Inputs = dict[str, float | str]
+
+_MOST_CHARTS = 12
+_PRINTED = ("output", "points", "mean", "deviation", "sampled_mean", "mean_margin", "sampled_deviation", "verdict")
+
+
+class Correlation(msgspec.Struct, frozen=True):
+    between: tuple[str, str]
+    value: float
+
+
+class UncertaintyStudy(msgspec.Struct, frozen=True):
+    title: str = "Uncertainty"
+    inputs: Inputs = {}
+    correlations: tuple[Correlation, ...] = ()
+    define: dict[str, str | float] = {}
+    blocks: dict[str, Block] = {}
+    networks: dict[str, Network] = {}
+    outputs: dict[str, str | float] = {}
+    cases: dict[str, Inputs] = {}  # each is laid over the inputs
+    sweep: dict[str, list[float] | float | str] = {}
+    degree: int = 5
+    check: bool = True
+    tolerance: float = TOLERANCE
+    samples: int = SAMPLES
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Moments:
+    output: str
+    points: int
+    mean: float
+    deviation: float
+    variance: float
+    verdict: Literal["trusted", "not trusted", "undecided", "unchecked"]
+    sampled_mean: float | None = None
+    sampled_deviation: float | None = None
+    mean_margin: float | None = None
+    deviation_margin: float | None = None
+    samples: int | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str | None
+    swept: dict[str, float]
+    moments: Moments
+
+
+def run_study(study: UncertaintyStudy) -> Result:
+    if not study.outputs:
+        raise InputError("`outputs` is empty: give a study file, or --input and --output")
+    if taken := study.sweep.keys() & {"case", *(field.name for field in fields(Moments))}:
+        raise InputError(f"`sweep.{min(taken)}` has the name of a column of the results: choose another")
+    names = dict.fromkeys([*study.inputs, *study.sweep, *(name for case in study.cases.values() for name in case)])
+    model = Model(names, {"define": study.define, "outputs": study.outputs}, study.blocks, study.networks)
+    groups = defaultdict[tuple[str, ...], list[str]](list)  # an input that an output does not use costs it no points
+    for output in study.outputs:
+        groups[model.inputs_of(output)].append(output)
+    sweep = {name: _swept(name, given) for name, given in study.sweep.items()}
+    rows = []
+    for case in study.cases or [None]:
+        for swept in combinations(**sweep):
+            try:
+                laws = _laws(study, case, swept, names)
+                found = {one.output: one for group in groups.items() for one in _moments(study, model, laws, *group)}
+            except InputError as error:
+                raise InputError(f"{place}: {error}" if (place := _place(case, swept)) else str(error)) from None
+            rows += [Row(case, swept, found[output]) for output in study.outputs]
+    used = {name for group in groups for name in group}
+    idle = [name for name, law in laws.items() if name not in used and not isinstance(law, float)]
+    return _result(study, rows, [f"no output uses the input `{name}`" for name in idle])
+
+
+def _swept(name: str, given: list[float] | float | str) -> list[float]:
+    if isinstance(given, str):
+        return values(f"sweep.{name}", given)
+    if given == []:
+        raise InputError(f"`sweep.{name}` has no value")
+    return given if isinstance(given, list) else [given]
+
+
+def _place(case: str | None, swept: dict[str, float]) -> str:
+    return ", ".join([*([f"case {case}"] if case else []), *(f"{name} = {value:g}" for name, value in swept.items())])
+
+
+def _laws(study: UncertaintyStudy, case: str | None, swept: dict[str, float], names: dict[str, None]) -> dict[str, Law]:
+    given = study.inputs | ({} if case is None else study.cases[case]) | swept
+    if missing := names.keys() - given.keys():
+        raise InputError(f"`{min(missing)}` is given in another case, but not in this one or under `inputs`")
+    fixed = {name: value for name, value in given.items() if not isinstance(value, str)}
+    texts = {name: value for name, value in given.items() if isinstance(value, str)}
+    laws = fixed | {name: read_law(text, fixed, f"inputs.{name}") for name, text in texts.items()}
+    if len(pairs := _pairs(study)) < len(study.correlations):
+        raise InputError("`correlations` gives one pair twice")
+    JointLaw(laws, pairs)  # each group of outputs sees only a part of the laws, and the whole must be possible
+    return laws
+
+
+def _pairs(study: UncertaintyStudy) -> dict[tuple[str, str], float]:
+    return {correlation.between: correlation.value for correlation in study.correlations}
+
+
+def _moments(
+    study: UncertaintyStudy, model: Model, laws: dict[str, Law], inputs: tuple[str, ...], outputs: list[str]
+) -> Iterator[Moments]:
+    pairs = {pair: value for pair, value in _pairs(study).items() if set(pair) <= set(inputs)}
+    problem = model.function(outputs), {name: laws[name] for name in inputs}, pairs, study.degree
+    try:
+        check = None
+        if study.check:
+            check = checked_estimate(*problem, tolerance=study.tolerance, samples=study.samples, seed=study.seed)
+        estimate = check.estimate if check else point_estimate(*problem)
+    except InputError as error:
+        raise InputError(f"{', '.join(f'`{output}`' for output in outputs)}: {error}") from None
+    for column, output in enumerate(outputs):
+        mean, deviation, variance = (
+            float(one[column]) for one in (estimate.mean, estimate.deviation, estimate.variance)
+        )
+        found = output, estimate.points, mean, deviation, variance
+        if check is None:
+            yield Moments(*found, "not trusted" if variance < 0 else "unchecked")
+            continue
+        yield Moments(
+            *found,
+            "trusted" if check.trusted[column] else "not trusted" if check.refuted[column] else "undecided",
+            sampled_mean=float(check.sampled_mean[column]),
+            sampled_deviation=float(check.sampled_deviation[column]),
+            mean_margin=float(check.mean_margin[column]),
+            deviation_margin=float(check.deviation_margin[column]),
+            samples=check.samples,
+        )
+
+
+def _finding(study: UncertaintyStudy, rows: list[Row]) -> str:
+    failed, undecided = (
+        sum(row.moments.verdict == verdict for row in rows) for verdict in ("not trusted", "undecided")
+    )
+    parts = []
+    if failed:
+        cure = "Use the sampled values there." if study.check else "The variance came out negative."
+        parts.append(f"The point estimate cannot be trusted for {failed} of {len(rows)} results. {cure}")
+    if undecided:
+        parts.append(
+            f"The samples ran out before {undecided} of {len(rows)} results were decided: they lie near the tolerance, "
+            "or have heavy tails. Raise `samples`, or use the sampled values with their margins."
+        )
+    if not study.check:
+        parts.append("The point estimate was not checked against sampling.")
+    return "\n\n".join(parts) or "The point estimate can be trusted: it agrees with sampling in every result."
+
+
+def _result(study: UncertaintyStudy, rows: list[Row], warnings: list[str]) -> Result:
+    keys = [*(["case"] if study.cases else []), *study.sweep]
+    columns = [*keys, *(field.name for field in fields(Moments))]
+    cells = [[*([row.case] if study.cases else []), *row.swept.values(), *astuple(row.moments)] for row in rows]
+    shown = [*keys, *(name for name in _PRINTED if study.check or not name.startswith(("sampled", "mean_")))]
+    narrow = [[line[columns.index(name)] for name in shown] for line in cells]
+    verdicts = {row.moments.verdict for row in rows}
+    return Result(
+        study.title,
+        _finding(study, rows),
+        {"trusted": None if verdicts == {"unchecked"} else verdicts == {"trusted"}},
+        {"results": Table("Results", columns, cells, "Margins are half-widths of the sampled values' 99% intervals.")},
+        dict(_charts(study, rows)),
+        printed=[Table(study.title, shown, narrow)],
+        inputs=flattened(study),
+        assumptions=(
+            "Inputs are independent, unless a correlation is given; correlated ones are joined by a Gaussian copula.",
+            f"A result is trusted if its mean is shown to be within {study.tolerance:g} standard deviations of the "
+            f"sampled mean, and its standard deviation within {3 * study.tolerance:.1%} of the sampled one.",
+        ),
+        warnings=warnings,
+    )
+
+
+def _charts(study: UncertaintyStudy, rows: list[Row]) -> Iterator[tuple[str, Chart]]:
+    """A curve for each output and case along the last swept input, or else all the results side by side."""
+    if not study.sweep:
+        names = [f"{row.case}: {row.moments.output}" if row.case else row.moments.output for row in rows]
+        yield "results", _chart("Mean and standard deviation", names, rows, Axis(), study.check)
+        return
+    *others, along = study.sweep
+    curves = defaultdict[str, list[Row]](list)
+    for row in sorted(rows, key=lambda row: row.swept[along]):
+        place = _place(row.case, {name: row.swept[name] for name in others})
+        curves[f"{row.moments.output}, {place}" if place else row.moments.output].append(row)
+    for number, (title, curve) in enumerate(list(curves.items())[:_MOST_CHARTS], 1):
+        yield f"results-{number}", _chart(title, [row.swept[along] for row in curve], curve, Axis(along), study.check)
+
+
+def _chart(title: str, places: list[float] | list[str], rows: list[Row], axis: Axis, checked: bool) -> Chart:
+    named = isinstance(places[0], str)
+
+    def series(name: str, moments: list[tuple[float | None, float | None]]) -> Series:
+        mean, spread = np.array(moments, float).T
+        return Series(name, places, mean, "bars" if named else "line", mean - spread, mean + spread)
+
+    drawn = [series("Point estimate", [(row.moments.mean, row.moments.deviation) for row in rows])]
+    if checked:
+        drawn.append(series("Sampled", [(row.moments.sampled_mean, row.moments.sampled_deviation) for row in rows]))
+    return Chart(title, drawn, axis, Axis("Mean"), note="One standard deviation is shown each side.", horizontal=named)

@@ -1,0 +1,202 @@
+import ast
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from beaconwatch.studies.uncertainty_formulas import Formula, parse
+from beaconwatch.studies.uncertainty_laws import read_law
+from beaconwatch_engine.errors import InputError
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+X = "--input", "x=normal(mean=1, deviation=2)"
+
+
+@pytest.fixture
+def example(cli):
+    def run(name, *arguments):
+        found = cli("uncertainty", EXAMPLES / f"uncertainty-{name}.toml", *arguments, "--json").json
+        return found | {key: [row[key] for row in found["results"]] for key in found["results"][0]}
+
+    return run
+
+
+def test_track_degradation_is_table_3_and_is_trusted(example):
+    found = example("degradation")
+    assert found["mean"] == pytest.approx([541.7, 993.1, 1324.8, 1574.7], abs=0.05)
+    assert found["deviation"] == pytest.approx([367.6, 478.6, 523.4, 544.7], abs=0.05)
+    assert found["sampled_mean"] == pytest.approx([541.6, 993.0, 1324.8, 1574.6], rel=1e-3)
+    assert (found["trusted"], found["points"][2:]) == (True, [19, 33])
+
+
+def test_the_composite_system_is_trusted(example):
+    found = example("composite", "--sweep", "t=1,2,5")
+    assert found["mean"] == pytest.approx([0.80824, 0.56879, 0.19444], abs=6e-6)
+    assert found["sampled_mean"] == pytest.approx([0.80819, 0.56740, 0.19446], abs=1e-4)
+    assert found["trusted"] is True
+
+
+def test_the_network_is_flagged(example):
+    found = example("network", "--sweep", "t=500,2000")
+    assert found["mean"] == pytest.approx([0.9303, 0.1620], abs=5e-5)
+    assert (np.abs(np.subtract(found["sampled_mean"], [0.8758, 0.2529])) < found["mean_margin"]).all()
+    assert (found["trusted"], found["verdict"], found["points"]) == (False, ["not trusted"] * 2, [73] * 2)
+
+
+def test_the_network_with_exponential_lives_comes_much_closer(example):
+    found = example("network", "--input", "shape=1", "--sweep", "t=500:4000:500", "--tolerance", 0.08)
+    assert found["mean"] == pytest.approx(found["sampled_mean"], abs=0.015)
+    assert found["trusted"] is True
+
+
+def test_the_decision_tree_is_flagged(example):
+    found = example("decision-tree")
+    p11 = found["results"][4]
+    assert (p11["case"], p11["output"]) == ("failure_1", "says_failure_1")
+    assert p11["mean"] == pytest.approx(0.8333, abs=5e-5)
+    assert abs(p11["sampled_mean"] - 0.8507) < p11["mean_margin"] < 1e-3
+    assert set(found["verdict"]) == {"not trusted"}
+    assert np.reshape(found["mean"], (3, 3)).argmax(axis=1).tolist() == [0, 1, 2]
+
+
+def test_track_with_maintenance_has_the_trend_and_not_the_values(example):
+    found = example("maintenance", "--sweep", "interval=60,120,180", "--samples", 2**15)
+    assert (found["points"][:2], found["trusted"]) == ([163, 243], False)
+    for column in ("mean", "sampled_mean"):
+        assert (np.diff(np.reshape(found[column], (3, 2)), axis=0) > 0).all()
+    rng, size = np.random.default_rng(0), 400_000
+    t2, t3, t4 = (scale * rng.weibull(shape, size) for shape, scale in ((1.5, 500), (1.6, 370), (1.7, 280)))
+    repairs = (7.2218, 0.2119), (2.9654, 0.2462), (2.2830, 0.1980), (-0.7128, 0.1980)
+    m1, m2, m3, m4 = (rng.uniform(0, 120, size) + rng.lognormal(*repair, size) for repair in repairs)
+    reached = (m1 >= t2) & (m2 >= t3)
+    expected = np.mean(reached * np.where(m3 < t4, m3, t4)), np.mean(reached * (m3 >= t4) * m4)
+    assert found["sampled_mean"][2:4] == pytest.approx(expected, rel=0.1)
+
+
+def test_flags_alone_with_a_correlation_and_the_smaller_scheme(cli):
+    more = "--input", "y=normal(mean=0, deviation=1)", "--set", 'correlations=[{between=["x", "y"], value=0.5}]'
+    found = cli("uncertainty", *X, *more, "--output", "z=x + y", "--output", "x=x", "--degree", 3, "--json").json
+    assert [(row["points"], row["variance"]) for row in found["results"]] == [
+        (5, pytest.approx(7)),
+        (3, pytest.approx(4)),
+    ]
+
+
+def test_unchecked_is_not_called_trusted(cli):
+    found = cli("uncertainty", *X, "--output", "fixed=2", "--no-check", "--json").json
+    assert (found["trusted"], found["results"][0]["mean"]) == (None, 2)
+    assert found["warnings"] == ["no output uses the input `x`"]
+
+
+def test_the_folder_holds_the_table_a_plot_and_the_verdict(cli, tmp_path):
+    result = cli("uncertainty", *X, "--output", "y=x > t", "--sweep", "t=0,2", "--out", tmp_path)
+    assert "cannot be trusted for 2 of 2" in result.out
+    assert {path.name for path in tmp_path.iterdir()} == {"results.csv", "results-1.svg", "report.html"}
+    assert "cannot be trusted" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (["outputs.y=xx + 1"], "`outputs.y` uses `xx`, which is not defined. Is it `x`?"),
+        (["outputs.y=y"], "uses `y`, which is not defined"),
+        (["outputs.y=a", "define.a=b", "define.b=a"], "cycle: a uses b uses a"),
+        (["outputs.y=log(x) > 0"], "`y`: the model has no finite result at x = -2.46"),
+        (["outputs.y=9**9**9**9"], "no finite result"),
+        (["outputs.x=2 * x"], "`outputs.x` has the name of `inputs.x`"),
+        (["inputs.lambda=1"], "`lambda` is reserved"),
+        (["inputs.x=exponential(rate=-1)"], "`inputs.x`: `rate` is -1, and must be above 0"),
+        (["inputs.x=gamma(2, 0.5)"], "write gamma(shape=…, rate=…) or gamma(shape=…, scale=…)"),
+        (["inputs.x=uniform(low=2, high=1)"], "`low` must be below `high`"),
+        (["inputs.x=triangular(low=0, mode=3, high=1)"], "`x`: its law does not take"),
+        (["inputs.x=lognormal(mu=1e9, sigma=1)"], "does not take these parameters"),
+        (["inputs.x=scipy.describe(a=1)"], "no distribution of one variable called `describe`"),
+        (["inputs.z=normal(mean=x, deviation=1)"], "`inputs.z.mean` uses `x`"),
+        (["inputs.x=nan"], "`x` is nan"),
+        (['blocks.A.series=["B"]', 'blocks.B.series=["A"]'], "cycle: A contains B contains A"),
+        (['blocks.A.series=["x"]', "outputs.y=A"], "the chance that `x` works is"),
+        (['blocks.A.serie=["x"]'], "unknown key `blocks.A.serie`"),
+        (['networks.n={origin="A", destination="Z", links={x=["A", "B"]}}'], "`networks.n`: the destination `Z`"),
+        (['correlations=[{between=["x", "q"], value=0.1}]'], "`q` is not an uncertain input"),
+        (["cases.a.k=1", "cases.b.x=1"], "case b: `k` is given in another case"),
+        (["sweep.mean=[1]"], "`sweep.mean` has the name of a column"),
+        (["sweep.t=[]"], "`sweep.t` has no value"),
+        (["degree=4"], "`degree` is 4"),
+        (["samples=1"], "`samples` is 1"),
+        (["outputs={}"], "`outputs` is empty"),
+    ],
+)
+def test_an_impossible_study_is_named(cli, settings, message):
+    laid = ["inputs.x=normal(mean=1, deviation=2)", "outputs.y=x", *settings]
+    result = cli("uncertainty", *(part for setting in laid for part in ("--set", setting)))
+    assert (result.status, result.out) == (2, "")
+    assert message in result.err
+
+
+def compute(text, **values):
+    return Formula(parse(text, "f"), "f")(values)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-2 ** 2 + 7 % 4 / 2", -2.5),
+        ("2 ** -1", 0.5),
+        ("(x > 1) + (x > 2) - (x > 3)", 2),
+        ("1 < x <= 3 and not x == 2", 1),
+        ("0 or x", 1),
+        ("log(-x) if x < 0 else\n max(1, x, 2)", 3),
+        ("gamma(x + 1) * normal_cdf(0) + cos(pi)", 2),
+    ],
+)
+def test_formulas_mean_what_they_say(text, expected):
+    assert compute(text, x=np.array([3.0])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["open('f')", "x.real", "x[0]", "'text'", "[x for x in x]", "lambda: 1", "(y := 1)", "f'{x}'", "exp(*x)"],
+        *["exp(x, x)", "exp(x, out=x)", "min(x)", "x ^ 2", "x @ x", "x in x", "1j", "None", "x # + 1", "", "x +", "\0"],
+        *["1e999", "9" * 400, "-" * 5000 + "x", "(" * 500 + "x" + ")" * 500, "+".join("x" * 4000)],
+    ],
+    ids=lambda text: repr(text[:12]),
+)
+def test_nothing_but_arithmetic_is_read(text):
+    with pytest.raises(InputError, match="`f`"):
+        compute(text, x=np.ones(1))
+
+
+@given(st.lists(st.sampled_from(["x", "2", "0", *"+-*/<(),.", "**", "exp(", "min(", " if ", " else ", " and "])))
+def test_any_text_gives_a_number_or_a_clear_error(pieces):
+    try:
+        formula = Formula(tree := parse("".join(pieces), "f"), "f")
+    except InputError as error:
+        assert "`f`" in str(error)
+    else:
+        assert not any(isinstance(node, ast.Attribute) for node in ast.walk(tree))
+        assert np.asarray(formula(dict.fromkeys(formula.names, 2.0))).dtype == float
+
+
+@pytest.mark.parametrize(
+    ("text", "mean", "variance"),
+    [
+        ("gamma(shape=2, rate=0.5)", 4, 8),
+        ("gamma(scale=0.5, shape=2)", 1, 0.5),
+        ("exponential(rate=4)", 0.25, 0.0625),
+        ("exponential(scale=2 * t)", 6, 36),
+        ("lognormal(mean=1400, deviation=300)", 1400, 90_000),
+        ("lognormal(mu=1, sigma=0.4)", 2.9447, 1.5045),
+        ("uniform(low=1, high=t)", 2, 1 / 3),
+        ("triangular(low=1, mode=2, high=6)", 3, 21 / 18),
+        ("weibull(shape=2, scale=1)", math.sqrt(math.pi) / 2, 1 - math.pi / 4),
+        ("scipy.beta(b=5, a=2, scale=7)", 2, 49 * stats.beta(2, 5).var()),
+        ("scipy.poisson(mu=3)", 3, 3),
+    ],
+)
+def test_laws_take_their_parameters_by_name(text, mean, variance):
+    assert read_law(text, {"t": 3.0}, "x").stats() == pytest.approx((mean, variance), rel=1e-4)
