@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Mask, Rows, Times
 from beaconwatch_engine.diagnosis.model import SILENT, Model
-from beaconwatch_engine.smoothing.chains import NEVER, alarms_nearby, compact_chains
+from beaconwatch_engine.smoothing.chains import NEVER, clustered, compact_chains
 from beaconwatch_engine.smoothing.graph import Graph, stretch_events
 from beaconwatch_engine.smoothing.stretch import NONE, Railway, Stretch, by_asset
 
@@ -84,5 +84,5 @@ def _by_minute(stretch: Stretch) -> Rows:
 def _suspect(stretch: Stretch, asset: Codes, assets: int) -> Mask:
     order, _ = by_asset(asset, stretch.time, assets)
     suspect = np.zeros(len(asset), bool)
-    suspect[order] = alarms_nearby(stretch.alarm[order] != SILENT) >= 3
+    suspect[order] = clustered(stretch.alarm[order] != SILENT)
     return suspect

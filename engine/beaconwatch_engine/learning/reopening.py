@@ -41,8 +41,11 @@ def reopen(block: Block, train_prior: float, single_trains: bool) -> None:
         return
 
     rows, spell, opens = _spells(np.where(blamed, block.train, NONE), block.time, SAME_TRAIN_FAULT)
+    began, ended = block.time[rows[opens]], np.maximum.reduceat(block.time[rows], opens)
+    # A spell at the edge of the block may go on beyond it.
+    whole = np.minimum(began - block.minutes["time"][0], block.minutes["time"][-1] - ended) > BRIEF_TRAIN_FAULT
     brief = np.zeros(len(line), bool)
-    brief[rows] = (np.maximum.reduceat(block.time[rows], opens) - block.time[rows[opens]] < BRIEF_TRAIN_FAULT)[spell]
+    brief[rows] = (whole & (ended - began < BRIEF_TRAIN_FAULT))[spell]
 
     rows, spell, opens = _spells(np.where(blamed, line, NONE), block.time, SAME_BURST)
     _, visits = np.unique(spell * (block.train.max() + 1) + block.train[rows], return_index=True)

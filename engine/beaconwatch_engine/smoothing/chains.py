@@ -68,7 +68,7 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     """
     first, time, kind, row, passages = _in_order(parts, len(last_seen))
     alarmed = np.append(alarm, False)[row]
-    first, kept = _merge_silence(first, time, kind, passages, alarmed, alarms_nearby(alarmed) >= 2, longest_run)
+    first, kept = _merge_silence(first, time, kind, passages, alarmed, clustered(alarmed), longest_run)
     time = time[kept]
     gaps = np.minimum(_gaps(first, time, last_seen), LONGEST_STEP)
     seen = np.diff(first) > 0
@@ -79,10 +79,10 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     return Chains(first, time, kind[kept], row[kept], passages[kept], grade, hours.astype(float))
 
 
-def alarms_nearby(alarm: Mask) -> Codes:
-    """For each of a series of passages, how many alarms lie within NEARBY of it."""
+def clustered(alarm: Mask) -> Mask:
+    """Which of a series of passages have three alarms or more nearby."""
     so_far = np.cumsum(np.pad(alarm, (NEARBY + 1, NEARBY)), dtype=np.int32)
-    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)]
+    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)] >= 3
 
 
 def _in_order(parts: Sequence[Events], assets: int) -> tuple[Times, Times, Flags, Codes, NDArray[np.float32]]:
@@ -121,7 +121,7 @@ def _merge_silence(
             if at > first[asset] and (kind[at] == SILENCE or kind[at] == TRAFFIC):
                 while end < stop - 1 and kind[end] == kind[at] and time[end] - time[at] < longest:
                     distance = min(at - last_alarm, next_alarm - end)
-                    if end - at >= (max(distance, 2) if fine[end] else max(4 * distance, 12)):
+                    if end - at >= (max(2 * distance, 3) if fine[end] else max(4 * distance, 16)):
                         break
                     passages[at] += passages[end]
                     delay += time[end] - time[at]
