@@ -16,7 +16,7 @@ function tracesOf(series, index, chart) {
   const colour = pick(COLOURS);
   const [along, across] = chart.horizontal ? ["y", "x"] : ["x", "y"];
   const at = (values) => ({ [along]: series.x.map(literal), [across]: values, legendgroup: String(index) });
-  const trace = { ...at(series.y), name: literal(series.name), hoverlabel: { namelength: -1 } };
+  const trace = { ...at(series.y), name: literal(series.name), orientation: chart.horizontal ? "h" : "v", hoverlabel: { namelength: -1 } };
   if (series.labels) Object.assign(trace, { text: series.labels.map(literal), cliponaxis: false });
   const text = series.labels ? "+text" : "";
 
@@ -31,7 +31,7 @@ function tracesOf(series, index, chart) {
       return [{ ...trace, mode: `markers${text}`, textposition: "top right", marker, cliponaxis: false }];
     }
     const marker = { color: colour, pattern: { shape: pick(HATCHES), bgcolor: colour, fgcolor: "#fff", solidity: 0.15 } };
-    return [{ ...trace, type: "bar", orientation: chart.horizontal ? "h" : "v", textposition: "outside", marker }];
+    return [{ ...trace, type: "bar", textposition: "outside", marker }];
   }
 
   const shape = series.style === "steps" ? "hv" : "linear";
@@ -81,9 +81,16 @@ function shapeOf(mark, chart) {
     [`${fixed}0`]: mark.value, [`${fixed}1`]: mark.value, [`${free}ref`]: "paper", [`${free}0`]: 0, [`${free}1`]: 1,
     label: {
       text: literal(mark.label).replaceAll("%{", "%&#123;"), textposition: "end", textangle: 0, font: { size: 12 },
-      xanchor: upright ? "center" : "right", yanchor: "bottom",
+      xanchor: upright ? "center" : "right", yanchor: mark.below ? "top" : "bottom",
     },
   };
+}
+
+function extent({ series, marks = [] }) {
+  const values = [...series.flatMap(({ y, low, high }) => [y, low, high].flat()), ...marks.map(({ value }) => value)].filter(Number.isFinite);
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const margin = (most - least || Math.abs(most) || 1) / 20;
+  return [least - margin, most + margin];
 }
 
 export function drawChart(box, chart, language) {
@@ -93,6 +100,8 @@ export function drawChart(box, chart, language) {
   if (chart.horizontal) x.autorange = "reversed";
   if (chart.stacked) delete y.dtick;
   const legend = chart.series.length > 1;
+  const sideBySide = legend && x.type === "category" && y.type === "linear" && chart.series.every(({ style }) => style === "points");
+  if (sideBySide) y.range ??= extent(chart); // or else plotly.js starts from zero, as for bars
   const rows = new Set(positions).size * (chart.stacked ? 1 : Math.min(chart.series.length, 1.5));
   const layout = {
     width: box.clientWidth || undefined,
@@ -102,7 +111,8 @@ export function drawChart(box, chart, language) {
     paper_bgcolor: "#0000", plot_bgcolor: "#0000",
     separators: language === "fr" ? ",\u202f" : ".,",
     xaxis: chart.horizontal ? y : x, yaxis: chart.horizontal ? x : y,
-    barmode: chart.stacked ? "stack" : "group", bargap: 0.3, dragmode: false,
+    barmode: chart.stacked ? "stack" : "group", bargap: 0.3, scattermode: sideBySide ? "group" : "overlay", scattergap: 0.4,
+    dragmode: false,
     showlegend: legend,
     legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yref: "container", yanchor: "top" },
     shapes: (chart.marks ?? []).map((mark) => shapeOf(mark, chart)),

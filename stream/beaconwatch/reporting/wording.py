@@ -1,6 +1,7 @@
 """A report's own words and numbers, in English and French."""
 
 import math
+import os
 
 from beaconwatch.reporting.content import Language, plain
 
@@ -17,6 +18,12 @@ FRENCH = {
     "yes": "oui",
     "no": "non",
 }
+
+
+def readers_language() -> Language:
+    """That of the locale, from the variables that gettext reads."""
+    settings = (os.environ.get(name) for name in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"))
+    return "fr" if next(filter(None, settings), "").startswith("fr") else "en"
 
 
 def say(english: str, language: Language) -> str:
