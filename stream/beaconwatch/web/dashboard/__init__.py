@@ -1,0 +1,1 @@
+"""What the dashboard's own routes work out. Nothing here is promised to other programs."""

@@ -1,0 +1,162 @@
+"""Every asset's place and belief at one moment, in columns, shared by all who have the dashboard open."""
+
+import threading
+import time
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from fastapi import Depends, Request
+
+from beaconwatch.processing.assets import Assets
+from beaconwatch.processing.beliefs import beacon_beliefs, current_views, train_faulty
+from beaconwatch.processing.names import Names
+from beaconwatch.processing.sequencer import Sequencer
+from beaconwatch.service.context import Context
+from beaconwatch.service.router import read_register
+from beaconwatch.store.mirror import Mirror
+from beaconwatch.store.shard import read_progress
+from beaconwatch_engine.arrays import DAY, Rows
+from beaconwatch_engine.diagnosis.state import NEVER, NONE
+
+# `line` and `area` are rows of the survey's names. `harm` is the failed reads a day that a fault is expected to cause.
+BEACON = np.dtype(
+    [(name, "i4") for name in ("partition", "row", "line", "area")]
+    + [(name, "f8") for name in ("km", "lat", "lon", "faulty", "harm")]
+    + [("passed", "?")]
+)
+LISTING = np.dtype([("listed", "?"), ("lat", "f8"), ("lon", "f8")])
+UNLISTED = np.array((False, np.nan, np.nan), LISTING)
+# A survey is reused for this many times as long as it took, so that readers cannot starve the diagnosis.
+REUSE = 10
+
+
+class Train(NamedTuple):
+    faulty: float
+    harm: float
+    seen: int
+
+
+@dataclass(frozen=True)
+class Survey:
+    clock: int
+    beacons: Rows  # by partition, then by row
+    names: list[Names]  # of each partition's beacons; they only grow
+    places: list[Rows]  # each partition's rows as positions in `beacons`, or NONE
+    lines: Names
+    areas: Names
+    trains: dict[str, Train]
+
+    def name(self, position: int) -> str:
+        return self.names[int(self.beacons["partition"][position])][self.beacons["row"][position]]
+
+    def find(self, beacon: str) -> int | None:
+        for names, places in zip(self.names, self.places, strict=True):
+            if (row := names.rows.get(beacon, len(places))) < len(places) and places[row] != NONE:
+                return int(places[row])
+        return None
+
+    def choices(self) -> dict[str, list[str]]:
+        """What the pages' filters offer."""
+        used = np.flatnonzero(np.bincount(self.beacons["area"])).tolist()
+        return {"areas": sorted(self.areas[area] for area in used), "lines": sorted(self.lines.names)}
+
+    def describe(self, position: int) -> dict[str, object]:
+        beacon = self.beacons[position]
+        return {
+            "beacon": self.name(position),
+            "line": None if beacon["line"] == NONE else self.lines[beacon["line"]],
+            "km": None if np.isnan(beacon["km"]) else float(beacon["km"]),
+            "probability": round(float(beacon["faulty"]), 4) if beacon["passed"] else None,
+        }
+
+
+class Surveyor:
+    def __init__(self, service: Context) -> None:
+        self._service, self._lock = service, threading.Lock()
+        self._survey: Survey | None = None
+        self._round, self._good_until = -1, 0.0
+        self._listings: dict[int, tuple[object, Rows]] = {}
+
+    def latest(self, fresh: bool = False) -> Survey:
+        """With `fresh`, never one from before the last commit."""
+        with self._lock:
+            progress = read_progress(self._service.database)
+            done, start = sum(part.round for part in progress), time.monotonic()
+            if self._survey is None or (done != self._round and (fresh or start >= self._good_until)):
+                self._survey = self._take(max(progress, key=lambda part: part.round).after)
+                self._round, self._good_until = done, start + min(REUSE * (time.monotonic() - start), 10)
+            return self._survey
+
+    def _take(self, clock: Sequencer) -> Survey:
+        lines, areas, parts, names, places = Names(), Names(), list[Rows](), [], []
+        sightings: list[tuple[int, str, float, int]] = []
+        for mirror in self._service.mirrors:
+            with mirror.fresh("beacons", "views") as assets:
+                part = self._beacons(mirror, assets, max(clock.clock, 0), lines, areas)
+                place = np.full(len(assets.beacons), NONE)
+                place[part["row"]] = np.arange(len(part)) + sum(map(len, parts))
+                parts.append(part)
+                places.append(place)
+                names.append(assets.beacons)
+                views = current_views(assets.network.views.used)
+                trains = map(assets.trains.__getitem__, views["train"].tolist())
+                counts = views["passages"].tolist()
+                sightings += zip(views["time"].tolist(), trains, train_faulty(views).tolist(), counts, strict=True)
+                fails = assets.settings.model.alarm[0][1]
+        days = 1 if clock.clock == NEVER else max((clock.clock - clock.origin) / DAY, 1)
+        passages: dict[str, int] = {}
+        fleet = {}
+        for seen, train, faulty, count in sorted(sightings):
+            passages[train] = passages.get(train, 0) + count
+            fleet[train] = Train(faulty, faulty * fails * passages[train] / days, seen)
+        return Survey(max(clock.clock, 0), np.concatenate(parts), names, places, lines, areas, fleet)
+
+    def _beacons(self, mirror: Mirror, assets: Assets, clock: int, lines: Names, areas: Names) -> Rows:
+        rows, belief = beacon_beliefs(assets, clock)
+        table, listing = assets.network.beacons.rows, self._listing(mirror.partition, assets)
+        # A partition may know the id of a beacon that it has never had to do with.
+        own = listing["listed"][rows] | (table["passages"][rows] > 0)
+        rows, belief, part = rows[own], belief[own], np.empty(own.sum(), BEACON)
+        line_rows = np.array([*(lines.row(assets.line(row)[1]) for row in range(len(assets.lines))), NONE])
+        area_rows = np.array([areas.row(area) for area in assets.areas.names])
+        passages, listed = table["passages"][rows], table["trains_per_day"][rows]
+        days = np.maximum((clock - table["first_seen"][rows].astype(float)) / DAY, 1)
+        alarms_only = table["alarms_only"][rows] > 0
+        observed = np.where(alarms_only, assets.settings.policy.trains_per_day or 1.0, passages / days)
+        fails = belief[:, 1:] @ np.array(assets.settings.model.alarm)[1:, 0]
+        part["partition"], part["row"], part["km"] = mirror.partition, rows, table["km"][rows]
+        part["line"], part["area"] = line_rows[table["line"][rows]], area_rows[table["area"][rows]]
+        part["faulty"], part["harm"] = np.maximum(1 - belief[:, 0], 0), fails * np.where(listed > 0, listed, observed)
+        # In a feed of alarms only, a beacon that was never heard of is one that reads well.
+        part["passed"] = (passages > 0) | alarms_only.any()
+        part["lat"], part["lon"] = listing["lat"][rows], listing["lon"][rows]
+        return part
+
+    def _listing(self, partition: int, assets: Assets) -> Rows:
+        """What the register says of each row. It is read again only when it has changed."""
+        database, rows = self._service.database, assets.beacons.rows
+        version = (database.redis.hget(database.key(partition, "head"), "register"), assets.beacons)
+        known, listing = self._listings.get(partition, (None, np.empty(0, LISTING)))
+        listing = np.append(listing, np.full(len(rows), UNLISTED))[: len(rows)]
+        if known != version:
+            entries = read_register(database, partition)
+            found = [entry for entry in entries if entry.beacon in rows]
+            places, listing = [rows[entry.beacon] for entry in found], np.full(len(rows), UNLISTED)
+            listing["listed"][places] = True
+            listing["lat"][places] = np.array([entry.lat for entry in found], float)
+            listing["lon"][places] = np.array([entry.lon for entry in found], float)
+            if len(found) == len(entries):  # or else the register is newer than the ids
+                self._listings[partition] = version, listing
+        return listing
+
+
+async def _surveyor(request: Request) -> Surveyor:
+    state = request.app.state
+    if not hasattr(state, "surveyor"):
+        state.surveyor = Surveyor(state.context)
+    surveyor: Surveyor = state.surveyor
+    return surveyor
+
+
+Surveys = Annotated[Surveyor, Depends(_surveyor)]

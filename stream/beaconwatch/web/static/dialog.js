@@ -1,0 +1,49 @@
+// Asking before an action, and saying how it went.
+
+import { h, update } from "./dom.js";
+import { button, field } from "./parts.js";
+import { operatorName, refresh } from "./session.js";
+import { t } from "./words.js";
+
+let fading;
+
+export function toast(text) {
+  const box = document.getElementById("toast");
+  update(box, text);
+  clearTimeout(fading);
+  fading = setTimeout(() => update(box), 6000);
+}
+
+// Who acts and why, for the record of actions.
+export const signature = () => [
+  field(t("Note (optional)"), h("input", { name: "note", maxlength: 1000, autocomplete: "off" })),
+  field(t("Your name (optional)"), h("input", { name: "by", maxlength: 128, value: operatorName.get(), autocomplete: "name" })),
+];
+
+export const signed = ({ by, note }) => ({ by: by.trim() || null, note });
+
+// `send` takes the fields' values. If it fails, the dialog stays open with all that was typed.
+export function ask({ title, about, fields = signature(), confirm, send, done }) {
+  const error = h("p", { class: "error", role: "alert" });
+  const submit = h("button", { class: "primary" }, confirm);
+  async function onsubmit(event) {
+    event.preventDefault();
+    const values = Object.fromEntries(new FormData(event.target));
+    submit.disabled = true;
+    try {
+      await send(values);
+      if ("by" in values) operatorName.set(values.by.trim());
+      dialog.close();
+      toast(done);
+    } catch (refusal) {
+      update(error, refusal.message);
+    }
+    submit.disabled = false;
+    refresh();
+  }
+  const buttons = h("div", { class: "controls" }, button(t("Cancel"), () => dialog.close()), submit);
+  const form = h("form", { onsubmit }, h("h2", { id: "dialog-title" }, title), about && h("p", { class: "quiet" }, about), fields, error, buttons);
+  const dialog = h("dialog", { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() }, form);
+  document.body.append(dialog);
+  dialog.showModal();
+}

@@ -1,0 +1,60 @@
+import { muteLineButton } from "../actions.js";
+import { get } from "../api.js";
+import { h } from "../dom.js";
+import { fixed, number, when } from "../format.js";
+import { networkMap } from "../map.js";
+import * as parts from "../parts.js";
+import { href } from "../route.js";
+import { session } from "../session.js";
+import { beliefLegend, strip } from "../strips.js";
+import { counted, language, t } from "../words.js";
+
+const beliefColumn = () => [t("Chance of a fault"), (asset) => parts.belief(asset.probability)];
+
+function beaconsPanel({ beacons, more }) {
+  const columns = [[t("Beacon"), ({ beacon }) => parts.assetLink("beacon", beacon)], [t("Kilometre point"), ({ km }) => fixed(km, 3)], beliefColumn()];
+  return parts.panel(t("Beacons"), { note: t("Suspects first, then along the line.") },
+    parts.table(t("Beacons"), columns, beacons, ({ beacon }) => beacon), more && parts.showMore(beacons.length));
+}
+
+function trainsPanel({ trains, counts }) {
+  const columns = [[t("Train"), ({ train }) => parts.assetLink("train", train)], beliefColumn()];
+  return parts.panel(t("Suspect trains"), { note: counted(counts.trains, "{0} train seen on the network", "{0} trains seen on the network") },
+    trains.length ? parts.table(t("Suspect trains"), columns, trains, ({ train }) => train) : h("p", {}, t("Every antenna reads well.")));
+}
+
+function noticesPanel(notices) {
+  const text = (notice) => (language() === "en" ? notice.text : t("Interference along line {0}. Its alarms are discounted while it lasts.", notice.subject));
+  const items = notices.map((notice) => h("li", {}, h("small", {}, when(notice.time)), text(notice)));
+  return notices.length > 0 && parts.panel(t("Interference"), { note: t("It needs no crew.") }, h("ul", { class: "timeline" }, items));
+}
+
+export async function networkPage({ area, line, limit }) {
+  const [network, { notices }] = await Promise.all([
+    get("ui/network", { area, line, limit: parts.listLength(limit, 15) }),
+    get("v1/notices", { kind: "interference", area, limit: 4 }),
+  ]);
+  const { counts, map, strips } = network;
+  const top = parts.heading(line ? t("Line {0}", line) : t("Network"), line && strips[0]?.areas.join(", "),
+    parts.placeFilters({ area, line }, network),
+    line && counts.beacons > 0 && [h("a", { class: "button", href: href("orders", { line }) }, t("Its orders")), muteLineButton(line)]);
+  if (!counts.beacons) {
+    const whole = h("a", { class: "button", href: href("network") }, t("Clear the filters"));
+    return [top, session.pulse.last_passage || area || line ? parts.empty(t("No beacon is here."), null, whole) : parts.noPassagesYet()];
+  }
+  const lines = parts.panel(line ? t("Along the line") : t("Lines"), { note: !line && t("The worst first. Choose a mark to see its beacon.") },
+    beliefLegend(), h("ul", { class: "strips" }, strips.map(strip)), !line && network.more && parts.showMore(strips.length),
+    !network.lines.length && h("p", { class: "quiet" }, t("To see lines, start the service with --beacons and a register that has line and km.")));
+  const mapPanel = parts.panel(t("Map"), {}, map ? networkMap(map) : h("p", { class: "quiet" }, t("To see a map, give the register lat and lon columns.")));
+  return [
+    top,
+    parts.tiles(
+      { label: t("Likely faulty"), value: number(counts.likely), tone: counts.likely && "bad" },
+      { label: t("Suspect"), value: number(counts.suspect), tone: counts.suspect && "warn" },
+      { label: t("Never passed"), value: number(counts.unseen) },
+      { label: t("Beacons in all"), value: number(counts.beacons) }),
+    h("div", { class: "with-side" },
+      parts.stack(lines, line && beaconsPanel(network)),
+      parts.stack(mapPanel, !line && trainsPanel(network), noticesPanel(notices.filter((notice) => !line || notice.subject === line)))),
+  ];
+}
