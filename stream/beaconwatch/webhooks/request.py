@@ -13,6 +13,7 @@ from datetime import UTC
 from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from typing import NamedTuple
+from urllib.parse import quote
 
 import httpx
 import msgspec
@@ -74,7 +75,7 @@ def _trust(webhook: Webhook) -> ssl.SSLContext:
 
 def signed_headers(keys: list[bytes], body: bytes, seconds: int) -> dict[str, str]:
     # Full stops separate the parts of what is signed, so the id may hold none.
-    message_id = msgspec.json.decode(body)["id"].replace(".", "_")
+    message_id = quote(msgspec.json.decode(body)["id"]).replace(".", "_")
     signed = f"{message_id}.{seconds}.".encode() + body
     signatures = (base64.b64encode(hmac.digest(key, signed, hashlib.sha256)).decode() for key in keys)
     return {

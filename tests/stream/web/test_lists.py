@@ -5,9 +5,9 @@ import json
 from beaconwatch.jobs.schedule import all_jobs, job_state
 from beaconwatch.records import Beacon, Notice, format_time
 from beaconwatch.service.router import wall_clock
-from beaconwatch.store import ledger, streams
-from beaconwatch.store.commit import Commit
+from beaconwatch.store import streams
 from beaconwatch_engine.arrays import HOUR
+from tests.serving import record
 from tests.timeline import LINE, START, as_json, traffic
 
 GOOD = {"time": format_time(START), "train": "T", "beacon": "B", "alarm": 0}
@@ -69,10 +69,7 @@ def test_a_reject_that_was_cut_short_is_not_sent_as_it_is(open_service):
 def test_notices_of_the_same_moment_are_paged_without_gap_or_repeat(open_service):
     client = open_service()
     notices = [Notice(f"N-{n}", START + n // 600, "interference", "L", "", "ab"[n % 2]) for n in range(1300)]
-    commit = Commit(database := client.context.database)
-    commit.guard(database.key("test"), b"")
-    ledger.add_notices(commit, notices)
-    commit.send()
+    record(client.context.database, notices=notices)
     expected = sorted(notices, key=lambda notice: (notice.time, notice.notice_id), reverse=True)
     assert [notice["notice_id"] for notice in every(client, "notices", 450)] == [n.notice_id for n in expected]
     assert len(every(client, "notices", 1000, area="a")) == 650

@@ -2,7 +2,8 @@ import pytest
 
 from beaconwatch.records import Beacon, format_time
 from beaconwatch_engine.arrays import HOUR
-from tests.timeline import LINE, START, as_json, run, traffic
+from tests.serving import send
+from tests.timeline import LINE, START, run, traffic
 
 REGISTER = [Beacon(name, "north", "L1", float(km)) for km, name in enumerate(LINE)]
 
@@ -12,10 +13,6 @@ def client(open_service):
     client = open_service(register=REGISTER)
     send(client, traffic(START, 1))
     return client
-
-
-def send(client, rows):
-    client.post("/v1/passages", json=as_json(rows)).raise_for_status()
 
 
 def ordered(client):
