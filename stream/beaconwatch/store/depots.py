@@ -145,9 +145,8 @@ def balance(database: Database, shelf: Shelf) -> Balance:
     if not count and not deliveries:
         return Balance(None, None, 0, 0)
     delivered = sum(delivery.quantity for delivery in deliveries)
-    replaced = database.redis.zcount(
-        shelf_key(database, "draws", shelf), since if count else deliveries[0].time, "+inf"
-    )
+    opened = count or deliveries[0]
+    replaced = database.redis.zcount(shelf_key(database, "draws", shelf), f"({opened.time}", "+inf")
     return Balance((count.quantity if count else 0) + delivered - replaced, count, delivered, replaced)
 
 

@@ -250,3 +250,10 @@ def test_a_depot_is_found_by_any_name_and_changed_by_operators_alone(open_servic
     assert client.get("/v1/depots").status_code == 401
     assert (post("Nord%2FEst", "r").status_code, post("Paris", "o").status_code) == (403, 404)
     assert post("Nord%2FEst", "o").json()["by"] == "desk"
+
+
+def test_a_first_delivery_owes_nothing_to_earlier_replacements(railway):
+    railway.report("K1", 2)
+    railway.enter("deliveries", "d1", 3)
+    assert railway.kvb["stock"] == 3
+    assert "never been counted" in railway.notices[0]["text"]
