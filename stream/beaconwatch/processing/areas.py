@@ -106,13 +106,16 @@ class AreaProcessor:
             return
         self.assets.fit()
         news = (self.dispatch.book if of_beacon else self.train_reports).is_news(report)
-        if news or report.action != "none":  # even an overtaken report dates the unit
-            self.assets.apply_report(report, row)
+        # A replacement that a later report has overtaken closes nothing, but it still dates the unit.
+        units = self.assets.network.beacons if of_beacon else self.assets.network.trains
+        if not news and (report.action == "none" or report.time <= units.rows[row]["fitted"]):
+            return
+        self.assets.apply_report(report, row)
         if news and of_beacon:
             self.dispatch.close(report, row, max(report.time, step.clock))
         elif news and self.first:
             self._outcome.for_fleet.append(step)
-        if news and (of_beacon or self.first):
+        if of_beacon or self.first:
             self._outcome.reports.append(report)
 
     def _apply_passages(self, step: StampedPassages) -> None:

@@ -106,6 +106,14 @@ def test_a_report_sent_again_does_not_close_the_next_order(ordered):
     assert ordered.feed(replaced) == []
 
 
+def test_an_overtaken_replacement_still_counts_once(ordered):
+    ordered.feed(report(LATER + 8 * HOUR, "B5", "functional", "none"))
+    replaced = report(LATER + 7 * HOUR, "B5")
+    assert ordered.feed(replaced, replaced) == []
+    assert ordered.outcome.reports == [replaced]
+    assert ordered.faulty("B5") < 0.01
+
+
 def test_a_report_with_an_old_time_still_closes(ordered):
     assert ordered.feed(report(START - 30 * DAY, "B5", "functional", "none")) == [("B5", "closed")]
     assert ordered.changes[-1].time == ordered.pipeline.sequencer.clock

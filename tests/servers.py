@@ -22,6 +22,14 @@ def unavailable(error):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that need the broker go to one process, so that only one is started."""
+    for item in items:
+        if "kafka" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("kafka"))
+
+
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """HOST:PORT of a broker. TEST_KAFKA names one that is already running, such as that of `make kafka`."""
