@@ -42,9 +42,9 @@ FAR_FROM_DEFAULTS = Model(
 Row = tuple[str, str, str, str, bool | None]
 
 
-def simulated(model: Model, beacons: int, days: int, seed: int) -> Stretch:
+def simulated(model: Model, beacons: int, days: int, seed: int, quiet: bool = False) -> Stretch:
     """A log of the built-in network, with the reports of crews that come to a fault in five days on average."""
-    network = built_in_network(beacons)
+    network = built_in_network(beacons, quiet=quiet)
     running = simulation.Railway(network, model, seed)
     log, visits = running.run_until(running.start + days * DAY)
     findings = [(visit.time, visit.kind == "train", visit.asset, visit.finding, visit.finding > 0) for visit in visits]

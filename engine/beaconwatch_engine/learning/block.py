@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Mask, Rows, Times
+from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Rows, Times
 from beaconwatch_engine.diagnosis.model import SILENT, Model
-from beaconwatch_engine.smoothing.chains import NEVER, clustered, compact_chains
+from beaconwatch_engine.smoothing.chains import CLUSTER, NEVER, alarms_nearby, compact_chains
 from beaconwatch_engine.smoothing.graph import Graph, stretch_events
 from beaconwatch_engine.smoothing.stretch import NONE, Railway, Stretch, by_asset
 
@@ -57,8 +57,10 @@ def prepare(stretch: Stretch, model: Model, last_seen: Sequence[Times]) -> Block
     beacons, trains, _ = stretch.railway.sizes
     joined, meetings = stretch.alarm != SILENT, None
     if not stretch.alarms_only:
-        # Where two faults may meet, a silent passage does not split, and keeps its factor.
-        joined |= _suspect(stretch, stretch.beacon, beacons) & _suspect(stretch, stretch.train, trains)
+        # Where two faults may meet, a silent passage does not split, and keeps its factor. A plainly faulty train
+        # keeps them all: choosing by the beacon's alarms would count the meetings that alarm and miss the rest.
+        of_beacon, of_train = _nearby(stretch, stretch.beacon, beacons), _nearby(stretch, stretch.train, trains)
+        joined |= (of_train >= 2 * CLUSTER) | (np.minimum(of_beacon, of_train) >= CLUSTER)
         known = stretch.beacon != NONE
         meetings = csr_array(
             (np.ones(known.sum(), np.float32), (stretch.beacon[known], stretch.train[known])), shape=(beacons, trains)
@@ -81,8 +83,9 @@ def _by_minute(stretch: Stretch) -> Rows:
     return rows
 
 
-def _suspect(stretch: Stretch, asset: Codes, assets: int) -> Mask:
+def _nearby(stretch: Stretch, asset: Codes, assets: int) -> Codes:
+    """How many alarms the asset of each passage had around it."""
     order, _ = by_asset(asset, stretch.time, assets)
-    suspect = np.zeros(len(asset), bool)
-    suspect[order] = clustered(stretch.alarm[order] != SILENT)
-    return suspect
+    alarms = np.zeros(len(asset), np.int32)
+    alarms[order] = alarms_nearby(stretch.alarm[order] != SILENT)
+    return alarms

@@ -86,7 +86,7 @@ def _settle(
             for block in blocks:
                 reopen(block, model.train_prior, single_trains=done == LAST_REOPENING)
         early = done < INTERFERENCE_ENTERS
-        tried = replace(model, interference_starts=0.0) if early else model
+        tried = replace(model, interference_starts=0.0, interference_alarm=0.0) if early else model
         expected = expect(tried, blocks, expected, backwards=done % 2 == 1, counted=counted)
         best = maximise(expected.statistics)
         if early:

@@ -17,6 +17,7 @@ from beaconwatch_engine.smoothing.sum_product import LINES, TRAINS
 
 SAME_TRAIN_FAULT, BRIEF_TRAIN_FAULT = 12 * HOUR, 5 * HOUR
 SAME_BURST, MANY_TRAINS = 2 * HOUR, 3
+MOST_ALARMS_IN_BRIEF_FAULTS = 0.2
 
 
 def interference_is_likelier(model: Model) -> bool:
@@ -46,6 +47,8 @@ def reopen(block: Block, train_prior: float, single_trains: bool) -> None:
     whole = np.minimum(began - block.minutes["time"][0], block.minutes["time"][-1] - ended) > BRIEF_TRAIN_FAULT
     brief = np.zeros(len(line), bool)
     brief[rows] = (whole & (ended - began < BRIEF_TRAIN_FAULT))[spell]
+    # Where trains run seldom, every antenna fault looks brief.
+    single_trains &= bool(brief[rows].mean() < MOST_ALARMS_IN_BRIEF_FAULTS)
 
     rows, spell, opens = _spells(np.where(blamed, line, NONE), block.time, SAME_BURST)
     _, visits = np.unique(spell * (block.train.max() + 1) + block.train[rows], return_index=True)

@@ -16,7 +16,7 @@ PASSAGE, SILENCE, TRAFFIC, IF_RUNNING = range(4)
 FOUND, RENEWED = 4, 8
 
 NEVER = np.iinfo(np.int64).max
-NEARBY = 24  # passages
+NEARBY, CLUSTER = 24, 3  # passages either side, and the alarms among them that suggest a fault
 LONGEST_STEP = 90 * DAY  # so that one stray timestamp does not add decades to the hours observed
 
 
@@ -68,7 +68,7 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     """
     first, time, kind, row, passages = _in_order(parts, len(last_seen))
     alarmed = np.append(alarm, False)[row]
-    first, kept = _merge_silence(first, time, kind, passages, alarmed, clustered(alarmed), longest_run)
+    first, kept = _merge_silence(first, time, kind, passages, alarmed, alarms_nearby(alarmed) >= CLUSTER, longest_run)
     time = time[kept]
     gaps = np.minimum(_gaps(first, time, last_seen), LONGEST_STEP)
     seen = np.diff(first) > 0
@@ -79,10 +79,10 @@ def compact_chains(parts: Sequence[Events], alarm: Mask, longest_run: int, last_
     return Chains(first, time, kind[kept], row[kept], passages[kept], grade, hours.astype(float))
 
 
-def clustered(alarm: Mask) -> Mask:
-    """Which of a series of passages have three alarms or more nearby."""
+def alarms_nearby(alarm: Mask) -> Codes:
+    """For each of a series of passages, how many alarms lie within NEARBY of it."""
     so_far = np.cumsum(np.pad(alarm, (NEARBY + 1, NEARBY)), dtype=np.int32)
-    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)] >= 3
+    return so_far[2 * NEARBY + 1 :] - so_far[: len(alarm)]
 
 
 def _in_order(parts: Sequence[Events], assets: int) -> tuple[Times, Times, Flags, Codes, NDArray[np.float32]]:

@@ -83,6 +83,13 @@ def test_interference_is_turned_nearly_off_where_there_is_none():
     assert calm.intervals["beacon_spread"].low == 0
 
 
+def test_it_learns_on_lines_with_one_or_two_trains_a_day():
+    truth = Model(alarm=TRUTH.alarm)
+    quiet = learn(simulated(truth, 1500, 120, seed=3, quiet=True))
+    assert quiet.converged and quiet.rounds < 40
+    assert np.ravel(quiet.model.alarm) == pytest.approx(np.ravel(truth.alarm), rel=0.3)
+
+
 def one_beacon(alarms, findings=()):
     """Passages an hour apart, each by another train."""
     number = np.arange(len(alarms), dtype=np.int32)
