@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from beaconwatch.config import PolicyKind
-from beaconwatch.jobs.planning_bands import DOWN, Solver, interpolate, nearest_band
+from beaconwatch.jobs.planning_bands import DELAYS, DOWN, Solver, interpolate, nearest_band
 from beaconwatch.jobs.planning_errors import Doubt, doubt_about, relative_errors
 from beaconwatch.jobs.planning_survey import Repair, beacon_traffic, repair_time, settings_in_force
 from beaconwatch.jobs.schedule import Job
+from beaconwatch.jobs.spares import repair_delay_hours
 from beaconwatch.processing.events import Settings
 from beaconwatch.processing.levels import TRAFFIC_BANDS, Levels
 from beaconwatch.records import format_time
@@ -83,13 +84,16 @@ class Basis:
     policy: PolicyKind
     p: int
     days: int
+    repair_hours: float  # as configured
+    availability_floor: float | None
     costs: Costs
     availability_target: float
 
     @classmethod
     def of(cls, settings: Settings, target: float) -> "Basis":
         policy = settings.policy
-        return cls(settings.model_version, policy.kind, policy.p, policy.days, settings.costs, target)
+        rule = policy.kind, policy.p, policy.days, policy.repair_hours, policy.availability_floor
+        return cls(settings.model_version, *rule, settings.costs, target)
 
 
 @dataclass(frozen=True)
@@ -112,8 +116,8 @@ def make_plan(context: Context, settings: Settings) -> Plan:
     traffic, target = traffic[traffic > 0], context.config.planning.availability_target
     repair, levels = repair_time(context, settings.policy.repair_hours), Levels(settings)
     solver, doubt = Solver(settings, repair.hours), doubt_about(context.database, settings)
-    waits: dict[str, float] = {}
-    delay = np.array([waits.get(entry.depot or "", 0.0) for entry in known])
+    waits = repair_delay_hours(context.database)
+    delay = np.minimum([waits.get(entry.depot or "", 0.0) for entry in known], DELAYS[-1])
 
     places: dict[tuple[str, str | None], int] = {}
     line = np.array([places.setdefault((entry.area, entry.line), len(places)) for entry in known], np.int64)

@@ -6,12 +6,14 @@ import pytest
 from scipy import stats
 
 from beaconwatch.config import Config, Planning, Policy
+from beaconwatch.jobs import spares
 from beaconwatch.jobs.planning import JOB
 from beaconwatch.jobs.planning_bands import Solver, as_row, interpolate
 from beaconwatch.jobs.planning_errors import Doubt, band_errors, down_and_cost
 from beaconwatch.jobs.planning_survey import mean_wait
 from beaconwatch.processing.events import Settings
 from beaconwatch.records import Beacon, format_time
+from beaconwatch.store.depots import UNTYPED
 from beaconwatch_engine.arrays import HOUR, MINUTE
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.policy.costs import Costs
@@ -104,6 +106,20 @@ def test_repair_time_and_order_counts_come_from_the_orders(open_service):
     assert plan["repair"] == {"hours": 40, "observed": True, "closed_orders": 22}
     assert plan["policy"] == {"kind": "rule", "opened": 25, "withdrawn": 0, "closed": 22, "open": 3}
     assert plan["shadow"]["kind"] == "belief"
+
+
+def test_an_empty_depot_lowers_the_availability_of_its_lines(open_service):
+    service = open_service(register=REGISTER)
+    before = {line["line"]: line for line in service.get("/v1/planning").json()["lines"]}
+    assert service.post("/v1/depots/Lille/counts", json={"id": "c", "type": UNTYPED, "quantity": 0}).is_success
+    spares.run(service.context)
+    after = {line["line"]: line for line in service.get("/v1/planning").json()["lines"]}
+    wait = spares.repair_delay_hours(service.context.database)["Lille"]
+    exact = threshold_outcome(Model(), after["main"]["threshold"], 64, 24 + wait)
+    assert after["main"]["repair_hours"] == pytest.approx(24 + wait)
+    assert 1 - after["main"]["in_force"]["availability"] == pytest.approx(1 - exact.availability, rel=0.06)
+    assert after["main"]["in_force"]["availability"] < before["main"]["in_force"]["availability"] - 0.005
+    assert after["quiet"]["in_force"] == pytest.approx(before["quiet"]["in_force"], rel=0.01)
 
 
 def test_open_orders_do_not_bias_the_repair_time():
