@@ -33,11 +33,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _advice(text: str, error: str) -> str:
-    """The line at fault, and the cure if it holds something that is often typed and is not TOML."""
+    """The line at fault, unless it may hold a secret, and the cure for a slip that is often typed."""
     place = re.search(r"at line (\d+)", error)
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()[:200]
     cure = next((f". {cure}" for pattern, cure in _SLIPS.items() if re.search(pattern, line)), "")
-    return f": {line!r}{cure}"
+    return cure if re.search("secret|password|url|whsec_", line, re.IGNORECASE) else f": {line!r}{cure}"
 
 
 def convert(tables: dict[str, Any], kind: type[T], source: str) -> T:
