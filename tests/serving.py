@@ -7,6 +7,7 @@ from time import time
 from typing import NamedTuple
 
 import trustme
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, load_pem_private_key
 
 from beaconwatch.store import ledger
 from beaconwatch.store.commit import Commit
@@ -38,6 +39,7 @@ def contents(database):
     readers = {
         b"string": redis.get,
         b"hash": redis.hgetall,
+        b"set": redis.smembers,
         b"list": lambda key: redis.lrange(key, 0, -1),
         b"zset": lambda key: redis.zrange(key, 0, -1, withscores=True),
         b"stream": lambda key: (redis.xrange(key), redis.xinfo_stream(key)["last-generated-id"]),
@@ -48,9 +50,12 @@ def contents(database):
 
 def certificates(folder):
     """Files of a new authority, and of its key and certificate for 127.0.0.1."""
-    authority, paths = trustme.CA(key_type=trustme.KeyType.RSA), (folder / "ca.pem", folder / "server.pem")
+    authority, paths = trustme.CA(), (folder / "ca.pem", folder / "server.pem")
     authority.cert_pem.write_to_path(paths[0])
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(paths[1])
+    issued = authority.issue_cert("127.0.0.1")
+    key = load_pem_private_key(issued.private_key_pem.bytes(), None)
+    for_java = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    paths[1].write_bytes(for_java + issued.cert_chain_pems[0].bytes())
     return paths
 
 

@@ -65,7 +65,7 @@ def _expire(database: Database, index: str, horizon: int, follow: Follow | None 
         writes = database.redis.pipeline().zrem(index, *members)
         if follow:
             follow(writes, members)
-        writes.hincrby(database.key("retention"), "steps", 1).execute()  # a backup watches this key
+        writes.execute()
         count += len(members)
     return count
 

@@ -94,6 +94,8 @@ def _write(writes: Any, key: bytes, piece: Piece, last_ids: dict[bytes, bytes]) 
             writes.rpush(key, *piece.items)
         case "hash":
             writes.hset(key, items=list(chain(*piece.items)))
+        case "set":
+            writes.sadd(key, *piece.items)
         case "zset":
             writes.zadd(key, dict(piece.items))
         case "stream":

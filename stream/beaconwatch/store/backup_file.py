@@ -23,7 +23,7 @@ SIGNATURE = b"Beaconwatch backup\n"
 _START = struct.Struct(f"<{len(SIGNATURE)}sH32s")
 _LENGTH = struct.Struct("<I")
 
-Kind: TypeAlias = Literal["string", "list", "hash", "zset", "stream"]
+Kind: TypeAlias = Literal["string", "list", "hash", "set", "zset", "stream"]
 
 
 class Header(msgspec.Struct, frozen=True):
@@ -38,8 +38,8 @@ class Header(msgspec.Struct, frozen=True):
 class Piece(msgspec.Struct, frozen=True, array_like=True):
     """Part of a key's value; a key's pieces follow each other.
 
-    `items` are a string's bytes, a list's elements, a hash's [field, value], a zset's [member, score] or a stream's
-    [id, fields]. A stream ends with [id, {}], for the last id that it gave out.
+    `items` are a string's bytes, a list's or set's elements, a hash's [field, value], a zset's [member, score] or a
+    stream's [id, fields]. A stream ends with [id, {}], for the last id that it gave out.
     """
 
     key: bytes

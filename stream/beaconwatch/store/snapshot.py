@@ -1,7 +1,7 @@
 """A namespace as of one moment, copied while the service writes to it.
 
 Every key is copied in small steps while Redis reports which ones change, and those are copied again. The last few are
-read in one transaction, which runs only if nothing was committed since the last report. So Redis is held up for what
+read in one transaction, which runs only if they have not changed since the last report. So Redis is held up for what
 changed in the last instant, not for the journal or the history.
 """
 
@@ -63,6 +63,8 @@ def _ask_part(reads: Any, key: bytes, kind: Kind, at: Any) -> Any:
             return reads.zrange(key, at, at + ITEMS_AT_ONCE - 1, withscores=True)
         case "hash":
             return reads.hscan(key, at, count=ITEMS_AT_ONCE)
+        case "set":
+            return reads.sscan(key, at, count=ITEMS_AT_ONCE)
         case "stream":
             return reads.xrange(key, b"(" + at if at else "-", count=ITEMS_AT_ONCE)
 
@@ -71,8 +73,8 @@ def _read_part(kind: Kind, at: Any, reply: Any) -> tuple[list[Any], Any]:
     """The items, and where to carry on, or 0."""
     if kind == "string":
         return [reply], at + len(reply) if len(reply) == (BYTES_AT_ONCE if at else FIRST_BYTES) else 0
-    if kind == "hash":
-        return list(reply[1].items()), reply[0]
+    if kind in ("hash", "set"):
+        return list(reply[1].items() if kind == "hash" else reply[1]), reply[0]
     if len(reply) < ITEMS_AT_ONCE:
         return reply, 0
     return reply, reply[-1][0] if kind == "stream" else at + len(reply)
@@ -88,6 +90,8 @@ def _ask_whole(reads: Any, key: bytes, kind: Kind) -> None:
             reads.zrange(key, 0, -1, withscores=True)
         case "hash":
             reads.hgetall(key)
+        case "set":
+            reads.smembers(key)
         case "stream":
             reads.xrange(key).xinfo_stream(key)
 
@@ -116,13 +120,11 @@ class Snapshot:
 
     def __init__(self, database: Database, spool: IO[bytes]) -> None:
         self._database, self._redis, self._spool = database, database.redis, spool
-        self._prefix, self._webhooks = database.prefix.encode(), database.key("webhook", "").encode()
+        self._prefix = database.prefix.encode()
         self._spans: dict[bytes, tuple[int, int]] = {}
         self._kinds: dict[bytes, Kind] = {}
         self._stale: set[bytes] = set()
-        # Whatever changes several keys together writes one of these.
-        heads = [database.key(part, "head") for part in (*range(database.partitions), "fleet")]
-        self._guards = {key.encode() for key in (*heads, database.key("cursors"), database.key("retention"))}
+        self._expiring: set[bytes] = set()
 
     def __len__(self) -> int:
         return len(self._spans)
@@ -168,13 +170,13 @@ class Snapshot:
             reads.type(key).pttl(key)
         replies = reads.execute()
         for key, kind, life in zip(new, replies[::2], replies[1::2], strict=True):
+            if life >= 0:
+                self._expiring.add(key)
             if life != -1 or kind == b"none":
                 continue
             if kind.decode() not in get_args(Kind):
                 raise ConnectionError(f"the key {key!r} is a {kind.decode()}, which Beaconwatch does not write")
             self._kinds[key] = kind.decode()
-            if key.startswith(self._webhooks):
-                self._guards.add(self._webhooks + key.removeprefix(self._webhooks).partition(b":")[0] + b":state")
 
     def _copy(self, keys: Iterable[bytes]) -> None:
         """A key that changes meanwhile may be copied torn. It is then stale again."""
@@ -202,20 +204,25 @@ class Snapshot:
             yield _last_id(self._redis.pipeline().xinfo_stream(key).execute(raise_on_error=False)[0])
 
     def _finish(self) -> list[bytes | None] | None:
-        """None if a commit came in between."""
+        """None if a write came in between.
+
+        The moment is that of the second report: every key outside `keys` was copied after its last change before then,
+        and the watch makes sure that `keys` are read before their next one.
+        """
+        self._stale |= self._changes.take()
+        self._learn_kinds(self._stale)
+        keys = [key for key in self._stale if key in self._kinds]
+        heads = [self._database.key(partition, "head") for partition in range(self._database.partitions)]
         with self._redis.pipeline() as reads:
-            reads.watch(*(guards := list(self._guards)))
-            self._stale |= self._changes.take()
-            self._learn_kinds(self._stale)
-            keys = [key for key in self._stale if key in self._kinds]
-            self._stale = set(keys)
-            if len(guards) < len(self._guards):
+            reads.watch(*keys, *heads)
+            self._stale = {*keys, *(self._changes.take() - self._expiring)}
+            if len(self._stale) > len(keys):
                 return None
             reads.multi()
             for key in keys:
                 _ask_whole(reads, key, self._kinds[key])
-            for partition in range(self._database.partitions):
-                reads.hget(self._database.key(partition, "head"), "progress")
+            for head in heads:
+                reads.hget(head, "progress")
             try:
                 replies = iter(reads.execute(raise_on_error=False))
             except redis.WatchError:

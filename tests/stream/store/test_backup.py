@@ -50,6 +50,7 @@ def test_every_kind_and_size_of_key_comes_back_in_another_namespace(cli, open_se
     for size in (0, snapshot.FIRST_BYTES, snapshot.FIRST_BYTES + 2 * snapshot.BYTES_AT_ONCE + 1):
         database.redis.set(key("string", size), (bytes(range(251)) * (size // 251 + 1))[:size])
     database.redis.zadd(key("ranked"), {str(number): number / 7 for number in range(1000)})
+    database.redis.sadd(key("members"), *range(1200))
     database.redis.xadd(key("emptied"), {"a": 1}, f"{2**50}-3", maxlen=0, approximate=False)
     database.redis.set(key("lease", "any"), "holder", px=60_000)
     header = cli("backup", "--out", tmp_path / "state", *place, "--json").json
@@ -65,14 +66,15 @@ def test_a_backup_is_of_one_moment_though_commits_never_stop(open_service, copy,
     key = database.key
 
     def write():
-        token, count = database.redis.hget(key(0, "head"), "token"), 0
+        token, count = b"", 0
         while not stopping.wait(0.002):
             commit, count = Commit(database), count + 1
-            token = commit.guard(key(0, "head"), token)
+            token = commit.guard(key("x", "guard"), token)
             commit.add("APPEND", key("x", "string"), "." * 999)
             commit.add("RPUSH", key("x", "list"), count)
             commit.add("XADD", key("x", "stream"), f"{count}-0", "count", count)
             commit.add("ZADD", key("x", "zset"), -count, count)
+            commit.add("SADD", key("x", "set"), count)
             commit.add("HSET", key("new", count), "count", count)
             commit.add("UNLINK", key("new", count - 300))
             commit.send()
@@ -93,6 +95,7 @@ def test_a_backup_is_of_one_moment_though_commits_never_stop(open_service, copy,
         found = contents(target)
         counts.add(count := len(found["x:list"]))
         assert len(found["x:string"]) / 999 == len(found["x:stream"][0]) == len(found["x:zset"]) == count
+        assert len(found["x:set"]) == count
         assert {int(name[4:]) for name in found if name.startswith("new:")} == set(range(count - 299, count + 1))
     assert len(counts) > 1
 
@@ -189,3 +192,19 @@ def test_an_embedded_service_is_backed_up_running_or_not(cli, start_worker, tmp_
         assert cli("restore", tmp_path / name, "--data", tmp_path / f"{name}-data").status == 0
         with backup.connect(None, tmp_path / f"{name}-data", "beaconwatch") as database:
             assert int(database.redis.hget(database.key("totals"), "passages")) == count
+
+
+def test_a_restored_backup_catches_up_from_the_area_log(cli, start_worker, kafka, place, tmp_path):
+    worker = start_worker("--kafka", kafka, *place)
+    worker.post("/v1/passages", as_json(traffic(START, 5, {"B3"})))
+    (first,) = eventually(worker.orders)
+    assert cli("backup", "--out", tmp_path / "state", *place).status == 0
+    worker.post("/v1/passages", as_json(traffic(START + 5 * HOUR, 5, {"B3", "B8"})))
+    worker.post(f"/v1/orders/{first['order_id']}/acknowledge")
+    eventually(lambda: sorted(order["version"] for order in worker.orders()) == [1, 2])
+    expected = worker.orders()
+    assert worker.stop() == 0
+    assert cli("restore", tmp_path / "state", "--replace", *place).status == 0
+    worker.start()
+    eventually(lambda: worker.orders() == expected)
+    assert worker.get("/v1/status")["totals"]["passages"] == 120
