@@ -9,6 +9,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoM
 
 from beaconwatch.service.status import Status
 
+Values = float | Mapping[Any, float | None] | None  # by label where there are labels; None while unknown
+
 _TOTALS = {
     "passages": "Passages diagnosed.",
     "alarms": "Passages that alarmed.",
@@ -30,7 +32,7 @@ _WEBHOOK_COUNTERS = {
 }
 
 
-def _family(kind: Any, name: str, text: str, values: float | Mapping[Any, float | None], *labels: str) -> Metric:
+def _family(kind: Any, name: str, text: str, values: Values, *labels: str) -> Metric:
     family = kind(f"beaconwatch_{name}", text, labels=labels)
     for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
         if value is not None:
@@ -39,11 +41,11 @@ def _family(kind: Any, name: str, text: str, values: float | Mapping[Any, float 
     return metric
 
 
-def _gauge(name: str, text: str, values: float | Mapping[Any, float | None], *labels: str) -> Metric:
+def _gauge(name: str, text: str, values: Values, *labels: str) -> Metric:
     return _family(GaugeMetricFamily, name, text, values, *labels)
 
 
-def _counter(name: str, text: str, values: float | Mapping[Any, float | None], *labels: str) -> Metric:
+def _counter(name: str, text: str, values: Values, *labels: str) -> Metric:
     return _family(CounterMetricFamily, name, text, values, *labels)
 
 
@@ -52,7 +54,7 @@ def _each(items: Iterable[object], label: str, field: str) -> dict[str, float | 
 
 
 def _railway(status: Status) -> Iterator[Metric]:
-    orders, areas = status.orders, status.areas
+    orders, areas, drift = status.orders, status.areas, status.drift
     yield from (_counter(name, text, status.totals[name]) for name, text in _TOTALS.items())
     changes = {(kind, name): count for kind, counts in orders.changes.items() for name, count in counts.items()}
     yield _counter("order_changes", "Changes of orders.", changes, "asset_kind", "status")
@@ -62,12 +64,10 @@ def _railway(status: Status) -> Iterator[Metric]:
     yield _gauge("area_silent", "1 if the area should have been heard.", _each(areas, "area", "silent"), "area")
     quiet = {area.area: area.quiet_hours * 3600 for area in areas}
     yield _gauge("area_quiet_seconds", "Event time since the area's last passage.", quiet, "area")
-    if status.model_version:
-        yield _gauge("model_version", "The version of the model in force.", status.model_version)
-    if drift := status.drift:
-        losses = {"model": drift.log_loss, "constant": drift.constant_log_loss}
-        yield _gauge("log_loss", "Recent mean log-loss of a passage.", losses, "predictor")
-        yield _gauge("model_drift_ratio", "The model's recent log-loss over a constant rate's.", drift.ratio)
+    yield _gauge("model_version", "The version of the model in force.", status.model_version)
+    losses = {"model": drift.log_loss, "constant": drift.constant_log_loss} if drift else {}
+    yield _gauge("log_loss", "Recent mean log-loss of a passage.", losses, "predictor")
+    yield _gauge("model_drift_ratio", "The model's log-loss over a constant rate's.", drift.ratio if drift else None)
 
 
 def _service(status: Status) -> Iterator[Metric]:
