@@ -1,0 +1,1 @@
+"""Availability and life-cycle cost of repairable redundant units, from a stochastic Petri net."""
