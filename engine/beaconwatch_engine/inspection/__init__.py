@@ -1,0 +1,1 @@
+"""Inspection of an asset that degrades through states: Bouillaut, François and Dubois."""

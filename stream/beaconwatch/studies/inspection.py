@@ -1,0 +1,193 @@
+"""The inspection study file, one scenario's indicators, and the search for the best periods."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from beaconwatch.reporting import Axis, Chart, Mark, Series, Table
+from beaconwatch.studies.output import Result, flattened, load_study
+from beaconwatch_engine.errors import InputError
+from beaconwatch_engine.inspection import simulation, variants
+from beaconwatch_engine.inspection.indicators import Indicators
+from beaconwatch_engine.inspection.model import Line, State
+from beaconwatch_engine.inspection.solver import solve
+from beaconwatch_engine.lifetimes.laws import Law
+
+ILLUSTRATIVE = "The parameters are illustrative: the figures show trends, and describe no real asset"
+
+_CHECK_CONFIDENCE = 0.999  # wide, since a dozen indicators are compared at once
+_ASSUMPTIONS = (
+    "Counts and costs are long-run means for the whole line and one year. Sections are independent.",
+    "An alarm, true or false, has its section replaced at once by a new one.",
+    "Rounds keep to their calendar, and the detectors err independently of each other and of their last look.",
+    "A section can fail at any time of day. Service is disrupted from the moment that a failure is reported.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyState(State):
+    lifetimes: str | None = None  # a table of observed sojourns, to which a Weibull law is fitted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Line):
+    states: list[StudyState]  # type: ignore[assignment]
+    title: str = "Inspection"
+    illustrative: bool = False
+    budget: float | None = None
+    objective: variants.Objective = "failures"
+
+    def __post_init__(self) -> None:
+        """The line is checked once its sojourns are fitted."""
+
+
+@dataclass(frozen=True)
+class Case:
+    study: Study
+    line: Line
+    warnings: list[str]
+
+    def result(self, finding: str, summary: dict[str, Any], **parts: Any) -> Result:
+        if self.study.illustrative:
+            finding += f"\n\n{ILLUSTRATIVE}."
+        summary = summary | {"illustrative": self.study.illustrative}
+        inputs, warnings = flattened(self.line), self.warnings
+        return Result(
+            self.study.title, finding, summary, inputs=inputs, assumptions=_ASSUMPTIONS, warnings=warnings, **parts
+        )
+
+
+def load_case(
+    path: Path,
+    flags: dict[str, object],
+    settings: Sequence[str] | None = None,
+    periods: Sequence[str] | None = None,
+    removed: Sequence[str] | None = None,
+    segments: Sequence[str] | None = None,
+) -> Case:
+    study, warnings = load_study(Study, path, flags, settings), list[str]()
+    try:
+        states = [_fitted(state, path.parent, warnings) for state in study.states]
+        line = Line(
+            states=states, **{one.name: getattr(study, one.name) for one in fields(Line) if one.name != "states"}
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    line = variants.without(variants.with_periods(line, dict(map(_period, periods or ()))), removed or ())
+    return Case(study, variants.only(line, segments) if segments else line, warnings)
+
+
+def _fitted(state: StudyState, folder: Path, warnings: list[str]) -> State:
+    sojourn = state.sojourn
+    if state.lifetimes is not None:
+        from beaconwatch.studies.fit import fit_file
+
+        if sojourn:
+            raise InputError(f"the state {state.name} takes a sojourn or lifetimes, not both")
+        fitted = fit_file(folder / state.lifetimes)
+        sojourn = Law(shape=fitted.fit.shape, scale=fitted.fit.scale)
+        warnings += fitted.warnings
+    return State(name=state.name, sojourn=sojourn, traffic_exponent=state.traffic_exponent)
+
+
+def _period(text: str) -> tuple[str, float]:
+    name, _, hours = text.rpartition("=")
+    try:
+        return name, float(hours if name else "")
+    except ValueError:
+        raise InputError(f"--period takes DETECTOR=HOURS, not {text!r}") from None
+
+
+def words(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def scenario(case: Case, lives: int | None = None, seed: int = 0) -> Result:
+    """With `lives`, a simulation of that many checks the solution."""
+    solved = solve(case.line)
+    totals = solved.totals
+    tables = {
+        "indicators": Table("The whole line, in a year", ("indicator", "value"), list(totals.items())),
+        "detectors": _table("Detectors", "detector", solved.detectors),
+        "segments": _table("Segments", "segment", solved.segments),
+        "states": _table("States", "state", solved.states),
+    }
+    finding = f"{totals['failures']:.3g} failures and {totals['preventive_actions']:.3g} preventive actions a year."
+    if totals["failures"]:
+        finding += f" A failure is found after {totals['hours_to_detection']:.3g} hours on average."
+    summary: dict[str, Any] = dict(totals)
+    if lives is not None:
+        tables["check"] = _check(case.line, solved, lives, seed)
+        outside = [str(row[0]) for row in tables["check"].rows if row[-1] is False]
+        summary["agrees"] = not outside
+        if outside:
+            warning = f"The solution is outside the simulation's interval for {', '.join(outside)}"
+            case = replace(case, warnings=[*case.warnings, warning])
+        else:
+            finding += " The simulation agrees."
+    bars = [
+        Series(words(key).capitalize(), list(solved.detectors), [row[key] for row in solved.detectors.values()], "bars")
+        for key in ("share_of_failures", "share_of_false_alarms")
+    ]
+    headline = ("failures", "critical_failures", "hours_to_detection", "lost_round_trips")
+    return case.result(
+        finding,
+        summary,
+        tables=tables,
+        charts={"detectors": Chart("Who raises the alarm", bars, Axis("Detector"), Axis("Share", percent=True))},
+        figures={words(key).capitalize(): totals[key] for key in headline},
+    )
+
+
+def _table(title: str, kind: str, rows: dict[str, dict[str, float]]) -> Table:
+    return Table(title, (kind, *next(iter(rows.values()))), [(name, *row.values()) for name, row in rows.items()])
+
+
+def _check(line: Line, solved: Indicators, lives: int, seed: int) -> Table:
+    simulated, rows = simulation.simulate(line, lives, seed, _CHECK_CONFIDENCE), []
+    for key, value in simulation.flattened(solved).items():
+        mean, margin = simulated.values[key], simulated.margins[key]
+        # An event seen too seldom has no interval to speak of. The solver's grid is good to a few parts in 10,000.
+        judged = math.isfinite(margin) and margin < abs(mean)
+        rows.append((key, value, mean, margin, abs(value - mean) <= margin + 5e-4 * abs(value) if judged else None))
+    note = f"Margins are at {_CHECK_CONFIDENCE:.1%}. What the simulation saw too seldom is not judged."
+    return Table("Against a simulation", ("indicator", "solved", "simulated", "margin", "agrees"), rows, note)
+
+
+def search(case: Case) -> Result:
+    objective, line = case.study.objective, case.line
+    plans = variants.plans(line)
+    present = variants.Plan({one.name: one.period for one in line.detectors if one.period}, solve(line).totals)
+    curve = variants.trade_off([*plans, present], objective)
+    budget = present.cost if case.study.budget is None else case.study.budget
+    best = variants.best_within(curve, budget)
+    shown = list(dict.fromkeys(("planned_cost", objective, "failures", "preventive_actions", "total_cost")))
+    columns = [*(f"period_{name}" for name in best.periods), *shown]
+
+    def table(title: str, listed: list[variants.Plan]) -> Table:
+        return Table(
+            title, columns, [(*plan.periods.values(), *(plan.totals[key] for key in shown)) for plan in listed]
+        )
+
+    def series(name: str, listed: list[variants.Plan], style: Any) -> Series:
+        return Series(name, [plan.cost for plan in listed], [plan.totals[objective] for plan in listed], style)
+
+    chart = Chart(
+        "What a budget buys",
+        [series("Every plan", plans, "points"), series("Best", curve, "steps"), series("Present", [present], "points")],
+        Axis("Rounds and preventive actions, cost a year"),
+        Axis(f"{words(objective).capitalize()} a year"),
+        [Mark(budget, "Budget", "x")] if math.isfinite(budget) else [],
+    )
+    periods = " and ".join(f"{name} every {hours:,.6g} hours" for name, hours in best.periods.items())
+    change = f"takes {words(objective)} from {present.totals[objective]:,.6g} to {best.totals[objective]:,.6g} a year"
+    return case.result(
+        f"Within {budget:,.0f} a year, the best plan is {periods}. It costs {best.cost:,.0f}, and "
+        f"{'is the present plan' if best == present else change}.",
+        {"budget": budget, "objective": objective, "periods": best.periods, **best.totals},
+        tables={"trade_off": table("Plans that beat every cheaper one", curve), "plans": table("Every plan", plans)},
+        charts={"trade_off": chart},
+        printed=["trade_off"],
+    )
