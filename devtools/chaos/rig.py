@@ -1,7 +1,6 @@
 """The servers and workers of one run, on Kafka or embedded."""
 
 import itertools
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,11 +19,14 @@ from beaconwatch.store.database import Database
 from beaconwatch.store.embedded import socket_url
 from devtools.chaos.feed import MODEL, Feed
 from devtools.chaos.proxy import LossyProxy
+from devtools.chaos.victim import Victim
 from devtools.servers import LocalKafka, LocalRedis
 from devtools.worker import Worker, eventually
 
 NAMESPACE = "chaos"
 REDIS_TIMEOUT = 3  # seconds
+# As on a lone broker that nobody set up for transactions.
+KAFKA_DEFAULTS: dict[str, object] = {"transaction.state.log.replication.factor": 3, "transaction.state.log.min.isr": 2}
 CONFIG = """
 [kafka]
 session_timeout_seconds = 4
@@ -42,7 +44,7 @@ class Rig:
     def __init__(self, stack: ExitStack, folder: Path, feed: Feed, on_kafka: bool, bug: bool) -> None:
         self.folder, self.feed, self.on_kafka, self._stack = folder, feed, on_kafka, stack
         self.trap, self.workers, self._numbers = folder / "trap", list[Worker](), itertools.count()
-        self._env = {"CHAOS_TRAP": str(self.trap), "CHAOS_BUG": "1" * bug}
+        self._bug = bug
         # Without Kafka no log would say where the ticks fell, so there are none.
         (folder / "config.toml").write_text(CONFIG.format(idle=2 if on_kafka else 1e6))
         write_model(folder / "model.toml", MODEL)
@@ -52,7 +54,7 @@ class Rig:
         self._arguments = ["--namespace", NAMESPACE, "--config", folder / "config.toml"]
         self._arguments += ["--model", folder / "model.toml", "--beacons", folder / "beacons.csv"]
         if on_kafka:
-            self.kafka = stack.enter_context(LocalKafka(folder / "kafka"))
+            self.kafka = stack.enter_context(LocalKafka(folder / "kafka", settings=KAFKA_DEFAULTS))
             self.redis = stack.enter_context(LocalRedis(folder / "redis"))
             self.proxy = stack.enter_context(LossyProxy(self.redis.port))
             stack.callback(self.proxy.shutdown)
@@ -65,8 +67,7 @@ class Rig:
         feed.send = self._produce if on_kafka else self._post
 
     def add_worker(self) -> None:
-        worker = Worker(self.folder / f"worker-{next(self._numbers)}", *self._arguments, env=self._env)
-        worker.program = [sys.executable, "-m", "devtools.chaos.victim"]
+        worker = Victim(self.folder / f"worker-{next(self._numbers)}", self._arguments, self.trap, self._bug)
         self.workers.append(self._stack.enter_context(worker))
 
     def _produce(self, kind: str, body: bytes) -> None:

@@ -1,23 +1,25 @@
 """`beaconwatch` with traps at each step of its commits. The product itself has no such hooks.
 
-A trap is set by writing "STEP SIGNAL" to the file that CHAOS_TRAP names. The first worker to reach that step renames
-the file after its process id and sends itself the signal. CHAOS_BUG plants a fault for the checker to find.
+A trap is set by writing "STEP SIGNAL" to the trap file. The first worker to reach that step renames
+the file after its process id and sends itself the signal.
 """
 
+import multiprocessing
 import os
 import signal
-import sys
+import subprocess
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from aiokafka import AIOKafkaProducer
 
 from beaconwatch.cli.main import main
 from beaconwatch.store import ledger
 from beaconwatch.store.commit import Commit, Fenced
+from devtools.worker import Worker
 
-TRAP = Path(os.environ["CHAOS_TRAP"])
+TRAP = Path()  # set in each worker
 
 
 def spring(step: str) -> bool:
@@ -63,10 +65,49 @@ def trapped_commit(commit: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-if __name__ == "__main__":
+def serve(arguments: list[str], output: Path, trap: Path, bug: bool) -> None:
+    global TRAP
+    TRAP = trap
+    with output.open("ab") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
     Commit.send = trapped_send(Commit.send)
     AIOKafkaProducer.commit_transaction = trapped_commit(AIOKafkaProducer.commit_transaction)
-    if os.environ.get("CHAOS_BUG"):  # of several changes made together, the last is never sent
+    if bug:  # of several changes made together, the last is never sent
         add_changes = ledger.add_changes
         ledger.add_changes = lambda commit, changes, **more: add_changes(commit, changes[:-1] or changes, **more)
-    main(sys.argv[1:])
+    main(arguments)
+
+
+class _Forked:
+    """A forked process, with the methods of a Popen."""
+
+    def __init__(self, *arguments: object) -> None:
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["devtools.chaos.preload"])
+        self._process = context.Process(target=serve, args=arguments)
+        self._process.start()
+        self.pid, self.kill, self.terminate = self._process.pid, self._process.kill, self._process.terminate
+
+    def poll(self) -> int | None:
+        return self._process.exitcode
+
+    def wait(self, timeout: float) -> int:
+        self._process.join(timeout)
+        if self._process.exitcode is None:
+            raise subprocess.TimeoutExpired("the worker", timeout)
+        return self._process.exitcode
+
+    def send_signal(self, number: int) -> None:
+        os.kill(self.pid, number)
+
+
+class Victim(Worker):
+    """Forked from a process that has done its imports, which would otherwise take most of a run."""
+
+    def __init__(self, folder: Path, arguments: list[object], trap: Path, bug: bool) -> None:
+        super().__init__(folder, *arguments)
+        self.program, self._trap, self._bug = [], trap, bug
+
+    def launch(self, command: list[str], output: IO[bytes]) -> Any:
+        return _Forked(command, Path(output.name), self._trap, self._bug)

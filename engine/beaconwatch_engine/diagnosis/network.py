@@ -33,6 +33,7 @@ class Network:
         self.lines = Table(LINE, time=NEVER, noticed=NEVER)
         self.tally = np.zeros(1, TALLY)
         self.tally["likelihood"] = 1
+        self.silent_since = NEVER  # in a log of alarms only, a beacon never heard of has been silent since then
         self._calls = np.zeros(1024, CALL)
         self.configure(model, watch)
 
@@ -84,7 +85,7 @@ class Network:
     def beliefs_at(self, rows: Codes, time: int, day_starts: Times) -> Floats:
         """P(functional, intermittent, hard) of some beacons, moved on to `time`. Nothing is changed."""
         copies, beliefs = self.beacons.rows[rows], np.empty((len(rows), 3))
-        _project(copies, time, day_starts, self._parameters, beliefs)
+        _project(copies, time, self.silent_since, day_starts, self._parameters, beliefs)
         return beliefs
 
     def views_of(self, train: int) -> Iterator[int]:
@@ -134,12 +135,14 @@ class Network:
 
 
 @inner
-def _project(beacons: Rows, time: int, day_starts: Times, models: Rows, beliefs: Floats) -> None:
+def _project(beacons: Rows, time: int, silent_since: int, day_starts: Times, models: Rows, beliefs: Floats) -> None:
     for row in range(len(beacons)):
         beacon = beacons[row]
         if beacon.time == NEVER:
-            start_beacon(beacon, time, models[0])
-        elif time > beacon.time and beacon.alarms_only:
+            start_beacon(beacon, time if silent_since == NEVER else silent_since, models[0])
+        if not beacon.passages:
+            beacon.alarms_only = silent_since != NEVER
+        if time > beacon.time and beacon.alarms_only:
             advance_beacon_in_silence(beacon, time, day_starts, models[0])
         elif time > beacon.time:
             advance_beacon(beacon, (time - beacon.time) * HOURS, models[0])

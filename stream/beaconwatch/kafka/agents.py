@@ -26,14 +26,22 @@ log = logging.getLogger(__name__)
 class Agents:
     def __init__(self, cluster: Cluster, database: Database, setup: Setup) -> None:
         self._cluster, self._database, self._setup = cluster, database, setup
-        self.partitions: dict[int, Partition] = {}
-        self.joined = False
+        self._partitions: dict[int, Partition] = {}
+        self._joined = False
+        self._router: KafkaRouter | None = None
         self._rewinds: set[int] = set()
         self._leading: list[asyncio.Task[None]] = []
         self._committed = asyncio.Event()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._folder = tempfile.TemporaryDirectory(prefix="beaconwatch-")  # Faust makes one though it has no tables
         self._app = self._build()
+
+    def problems(self) -> dict[str, str]:
+        if not self._joined:
+            return {"kafka": "joining the group"}
+        if not all(partition.loaded for partition in self._partitions.values()):
+            return {"state": "not loaded"}
+        return {"router": "starting"} if self._leading and not (self._router and self._router.running) else {}
 
     def _build(self) -> Any:
         cluster, timeout = self._cluster, self._cluster.config.kafka.session_timeout_seconds
@@ -69,7 +77,7 @@ class Agents:
         return app
 
     async def _apply(self, number: int, fetch: Fetch) -> None:
-        if partition := self.partitions.get(number):
+        if partition := self._partitions.get(number):
             try:
                 await partition.apply(fetch.asked_from, fetch.messages)
             except Exception as error:  # Faust would carry on past the messages
@@ -83,17 +91,17 @@ class Agents:
             log.warning(
                 "partitions were added to the area log; those from %s on stay unused", self._database.partitions
             )
-        self.partitions = {
-            number: self.partitions.get(number) or Partition(self._database, number, _adder(self._rewinds, number))
+        self._partitions = {
+            number: self._partitions.get(number) or Partition(self._database, number, _adder(self._rewinds, number))
             for number in numbers
             if number < self._database.partitions
         }
-        self.joined = True
+        self._joined = True
         if 0 not in numbers:
             self._stop_leading()
         elif not self._leading:
             duties: dict[str, Callable[[], Awaitable[None]]] = {
-                "router": lambda: KafkaRouter(self._cluster, self._database, self._setup).run(),
+                "router": self._run_router,
                 "relay": lambda: relay(self._cluster, self._database),
                 "fleet": self._run_fleet,
             }
@@ -117,6 +125,13 @@ class Agents:
                 return self._fail(error)
         return None
 
+    async def _run_router(self) -> None:
+        self._router = KafkaRouter(self._cluster, self._database, self._setup)
+        try:
+            await self._router.run()
+        finally:
+            self._router = None
+
     async def _run_fleet(self) -> None:
         fleet = await asyncio.to_thread(StoredFleet, self._database)
         while True:
@@ -137,13 +152,13 @@ class Agents:
                 starting.result()
             if self._app.crashed or self._app.should_stop:
                 raise ConnectionError(f"the Kafka consumer stopped: {self._app.crash_reason!r}")
-            await asyncio.gather(*(partition.check() for partition in self.partitions.values()))
+            await asyncio.gather(*(partition.check() for partition in self._partitions.values()))
             await asyncio.wait([self._failure], timeout=0.5)
         self._failure.result()
 
     async def stop(self) -> None:
         """Leave the group, so that the other workers take over at once."""
-        self.partitions = {}
+        self._partitions = {}
         if tasks := self._stop_leading():
             await asyncio.wait(tasks, timeout=5)
         await asyncio.wait([asyncio.create_task(self._app.stop())], timeout=10)

@@ -1,7 +1,9 @@
 """How to reach the brokers, and the topics on them."""
 
+import logging
 import ssl
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +11,13 @@ from beaconwatch.config import Config
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.errors import InputError
 
+log = logging.getLogger(__name__)
+
 INPUTS = ("passages", "reports", "commands")
 OUTPUTS = {"order": "orders", "reject": "rejected", "notice": "notices"}
 AREA_LOG, CHECKPOINTS = "areas", "router"
+
+TRANSACTION_LOG = "__transaction_state"
 
 LARGEST_MESSAGE = 900_000  # bytes: under the brokers' default limit
 
@@ -63,6 +69,8 @@ class Cluster:
             wanted[CHECKPOINTS] = 1, {"cleanup.policy": "compact", "segment.bytes": str(2**24)}
         try:
             with KafkaAdminClient(**self.client_options(), bootstrap_timeout_ms=10_000) as admin:
+                if partitions:
+                    _allow_transactions(admin)
                 found = self._create(admin, {self.topic(name): layout for name, layout in wanted.items()})
         except KafkaError as error:
             raise ConnectionError(f"cannot use Kafka at {self.servers}: {error!r}") from None
@@ -88,3 +96,37 @@ class Cluster:
                 return found
             time.sleep(0.05)
         raise ConnectionError(f"Kafka at {self.servers} has not made the topics")
+
+
+def _allow_transactions(admin: Any) -> None:
+    """Kafka waits for ever, and in silence, to make a transaction log with more copies than it has brokers."""
+    from kafka.admin import ConfigResource
+    from kafka.errors import KafkaError, TopicAlreadyExistsError
+
+    if TRANSACTION_LOG in admin.list_topics():
+        return
+    brokers = [str(broker["broker_id"]) for broker in admin.describe_cluster()["brokers"]]
+    try:
+        found = admin.describe_configs([ConfigResource("broker", brokers[0])], config_filter="all")["broker"][
+            brokers[0]
+        ]
+        copies, parts, offset_copies = (
+            int(found[name]["value"])
+            for name in (
+                "transaction.state.log.replication.factor",
+                "transaction.state.log.num.partitions",
+                "offsets.topic.replication.factor",
+            )
+        )
+    except (KafkaError, KeyError):  # not allowed to look, as on a managed cluster
+        return
+    if copies <= len(brokers):
+        return
+    if len(brokers) > 1 or offset_copies > 1:
+        raise InputError(
+            f"Kafka has {len(brokers)} of the {copies} brokers that its transaction.state.log.replication.factor needs"
+        )
+    log.warning("this broker is set up to run alone, except for transactions: making %s with one copy", TRANSACTION_LOG)
+    configs = {"cleanup.policy": "compact", "min.insync.replicas": "1"}
+    with suppress(TopicAlreadyExistsError):
+        admin.create_topics({TRANSACTION_LOG: {"num_partitions": parts, "replication_factor": 1, "configs": configs}})

@@ -87,9 +87,7 @@ class KafkaIntake:
             await asyncio.wait_for(self._offsets.end_offsets([TopicPartition(self._cluster.topic("passages"), 0)]), 2)
         except (KafkaError, TimeoutError):
             return {"kafka": "not reachable"}
-        if not self._agents.joined:
-            return {"kafka": "joining the group"}
-        return {} if all(part.loaded for part in self._agents.partitions.values()) else {"state": "not loaded"}
+        return self._agents.problems()
 
     async def backlog(self) -> dict[str, int]:
         try:

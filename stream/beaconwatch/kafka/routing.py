@@ -38,6 +38,7 @@ class KafkaRouter:
     def __init__(self, cluster: Cluster, database: Database, setup: Setup) -> None:
         self._cluster, self._database, self._setup = cluster, database, setup
         self._sources: dict[TopicPartition, Source] = {}
+        self.running = False
 
     async def run(self) -> None:
         """Until cancelled or fenced, or until a broker is lost."""
@@ -47,6 +48,7 @@ class KafkaRouter:
             # Offsets are asked on a connection of their own, where they do not queue behind a waiting fetch.
             async with reader(self._cluster, **options) as consumer, reader(self._cluster) as offsets:
                 log.info("routing from round %s", self._checkpoint.round + 1)
+                self.running = True
                 while True:
                     await self._assign(consumer)
                     until = time.monotonic() + PARTITION_CHECK
@@ -94,6 +96,10 @@ class KafkaRouter:
                 position, kind = self._checkpoint.positions.get(name, Position()), partition.topic.rpartition(".")[2]
                 self._sources[partition] = Source(kind, name, position, self._setup.config.service.timezone)
                 consumer.seek(partition, position.offset)
+                if 0 < position.offset < (first := (await consumer.beginning_offsets([partition]))[partition]):
+                    log.error(
+                        "%s expired unread from offset %s to %s: publish them again", name, position.offset, first
+                    )
 
     async def _route_once(self, consumer: AIOKafkaConsumer, offsets: AIOKafkaConsumer) -> None:
         sources = self._sources

@@ -154,6 +154,8 @@ class AreaProcessor:
         time, outcome = step.passages.time, step.passages.alarm
         self._outcome.passages += len(time)
         self._outcome.alarms += int(np.count_nonzero(outcome))
+        network = self.assets.network
+        network.silent_since = int(network.tally[0]["origin"]) if outcome[-1] == LONE_ALARM else NEVER
         earliest, latest, reached = int(time.min()), int(time.max()), 0
         while reached < len(time):
             stop = len(time)
@@ -163,7 +165,7 @@ class AreaProcessor:
                     continue
                 stop = int(np.searchsorted(step.clock, due))
             days = self.assets.calendar.day_starts(earliest, latest)
-            reached, made = self.assets.network.observe(reached, stop, time, train, beacon, outcome, days)
+            reached, made = network.observe(reached, stop, time, train, beacon, outcome, days)
             for call in made:
                 self._answer(call, step, days)
 

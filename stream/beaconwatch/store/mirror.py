@@ -57,6 +57,7 @@ class Mirror:
         for name in tables:
             assets.network.tables()[name].load(next(replies) or b"")
         assets.fit()
+        assets.network.silent_since = self.memory.silent_since
         if self.memory.settings and self.memory.settings != assets.settings:
             assets.configure(self.memory.settings)
         return True

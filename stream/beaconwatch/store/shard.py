@@ -35,6 +35,7 @@ class Memory(msgspec.Struct):
     settings: Settings | None = None
     mutes: Mutes = msgspec.field(default_factory=Mutes)
     waited_until: int = NEVER
+    silent_since: int = NEVER
     journal_hours: set[int] = set()
 
 
@@ -86,6 +87,7 @@ class Shard:
             assets.configure(self._memory.settings)
         dispatch.mutes, self.processor.waited_until = self._memory.mutes, self._memory.waited_until
         self.processor.journal.stored_hours = self._memory.journal_hours
+        assets.network.silent_since = self._memory.silent_since
         self._traces = Traces(assets)
 
     def _key(self, *parts: object) -> str:
@@ -158,6 +160,7 @@ class Shard:
             memory.journal_hours.remove(hour)
 
         memory.settings, memory.waited_until = assets.settings, processor.waited_until
+        memory.silent_since = assets.network.silent_since
         commit.add("HSET", self._key("head"), "progress", encode(self.progress))
         if (encoded := encode(memory)) != self._stored_memory:
             commit.add("HSET", self._key("head"), "memory", encoded)

@@ -185,6 +185,12 @@ def test_with_alarms_only_traffic_decides_what_two_alarms_mean():
     ]
 
 
+def test_with_alarms_only_a_beacon_that_never_alarms_is_believed_sound():
+    timeline = Timeline([Beacon(name, trains_per_day=20) for name in LINE])
+    timeline.feed(alarms_only(run("T1", START, LINE, {"B1"}) + run("T2", START + 3 * DAY, LINE, {"B2"})))
+    assert timeline.faulty("B7") < 0.001
+
+
 def test_alarms_only_without_traffic_is_rejected_with_the_cure():
     timeline = Timeline()
     timeline.feed(alarms_only(run("T1", START, LINE, {"B1"})))
