@@ -17,7 +17,7 @@ from beaconwatch_engine.arrays import DAY, Codes, Times
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.evaluation.faults import FOR_EVER, NO_FAULT, Exposure, Faults, keys
-from beaconwatch_engine.evaluation.onset import likeliest_onset
+from beaconwatch_engine.evaluation.onset import likeliest_onset, sustained_runs
 
 Spell = tuple[str, str, int, int | None]  # the kind of asset, its id, the start, and the end if it has one
 
@@ -63,8 +63,13 @@ def known_faults(spells: Sequence[Spell], scope: Scope) -> Known:
 
 
 def found_by_crews(reports: Sequence[Report], log: Survey, model: Model) -> list[Spell]:
-    """Each fault that a crew found lasts until that visit, from its likeliest onset since the last repair."""
-    spells: list[Spell] = []
+    """Each fault that a crew found lasts until that visit, from its likeliest onset since the last repair.
+
+    Plain faults that no crew has yet found are added. Otherwise a policy would pay for finding them, and the one that
+    finds least would win.
+    """
+    runs = sustained_runs(log.alarms, log.trains_per_day, model).tolist()
+    spells: list[Spell] = [("beacon", log.beacons[row], first, last + 1) for row, first, last in runs]
     renewed: dict[tuple[str, str], int] = {}
     alarm_keys = keys(log.alarms.beacon, log.alarms.time)
     for report in reports:

@@ -30,8 +30,12 @@ _FIGURES = {
     "availability": "Availability",
     "cost": "Cost",
 }
-_FROM_FINDINGS = {"false_dispatches": "Unconfirmed orders", "faults": "Faults that crews found"}
-_LEADS = {"truth": "", "findings": "Judged by crews' findings alone, ", "closed_loop": "On the simulated railway, "}
+_FROM_FINDINGS = {"false_dispatches": "Unconfirmed orders", "faults": "Faults, found or plain"}
+_LEADS = {
+    "truth": "",
+    "findings": "Judged by crews' findings and sustained alarms, ",
+    "closed_loop": "On the simulated railway, ",
+}
 FEW_FAULTS = 30
 
 
@@ -86,8 +90,9 @@ def limits(summary: Summary) -> list[str]:
     if summary.basis != "findings":
         return []
     return [
-        "Crews' findings cannot show a fault that no crew visited, or that healed or hid first. An order for one "
-        "counts as unconfirmed and is priced as a false dispatch, so misses are too few and costs too high.",
+        "Crews' findings cannot show a fault that no crew visited, or that healed or hid first. A long, dense run of "
+        "alarms from changing trains is taken as a fault too. An order for any fainter fault counts as unconfirmed "
+        "and is priced as a false dispatch, so misses are too few and a sensitive policy looks too dear.",
         "Crews went where the rule of the day sent them, which favours that rule.",
         "A finding does not say when its fault began. The onset is estimated from the alarms before the visit, so "
         "delay and failed passages are too low, and availability too high. A train's fault is taken to have lasted "

@@ -7,7 +7,8 @@ from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.evaluation.bootstrap import Bootstrap, Figure, figure
 from beaconwatch_engine.evaluation.faults import NO_FAULT, Exposure, Faults
-from beaconwatch_engine.evaluation.onset import likeliest_onset
+from beaconwatch_engine.evaluation.hindsight import Alarms
+from beaconwatch_engine.evaluation.onset import likeliest_onset, sustained_runs
 from beaconwatch_engine.evaluation.scoring import TALLY, figures, score_backtest, score_closed_loop
 from beaconwatch_engine.policy.costs import Costs
 
@@ -88,3 +89,17 @@ def test_the_onset_is_the_start_of_the_last_run_of_alarms():
     assert likeliest_onset(alarms, 420 * HOUR, 24, Model()) == 400 * HOUR
     assert likeliest_onset(alarms[:2], 30 * DAY, 24, Model()) == likeliest_onset(alarms[:0], 30 * DAY, 24, Model())
     assert likeliest_onset(alarms[:0], 30 * DAY, 24, Model()) == 30 * DAY
+
+
+def test_only_a_long_run_from_changing_trains_is_a_plain_fault():
+    time = np.concatenate([hours(5, *range(100, 120), 300), hours(*range(20)), hours(*np.arange(20) / 10)])
+    beacon, train = np.repeat([0, 1, 2], [22, 20, 20]).astype(np.int32), np.arange(62, dtype=np.int32)
+    train[beacon == 1] = 7
+    runs = sustained_runs(Alarms(beacon, time, train), np.array([24.0, 24.0, 240.0]), Model())
+    assert runs.tolist() == [[0, 100 * HOUR, 119 * HOUR]]
+
+
+def test_two_faulty_trains_do_not_make_a_line_of_plain_faults():
+    beacon, visit = np.divmod(np.arange(30 * 20, dtype=np.int32), 20)
+    alarms = Alarms(beacon, visit.astype(np.int64) * HOUR + beacon * 60_000 + DAY, visit % 2)
+    assert not len(sustained_runs(alarms, np.full(30, 24.0), Model()))

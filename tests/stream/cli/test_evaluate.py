@@ -46,14 +46,14 @@ def test_the_files_agree_with_each_other(evaluate, tmp_path):
     assert page.index("times as much as") < page.index("Policies side by side") < page.index("Assumptions")
 
 
-def test_crews_findings_stand_in_and_their_limits_are_stated(evaluate, log, tmp_path):
+def test_crews_findings_stand_in_and_their_limits_are_stated(evaluate, tmp_path):
     result = evaluate("passages.csv --reports reports.csv")
     assert "Unconfirmed orders" in result.out
     assert "cannot show a fault that no crew visited" in result.out
     found = belief(json.loads((tmp_path / "out" / "summary.json").read_text()))
-    visits = [row for row in rows(log / "reports.csv") if row["asset_kind"] == "beacon" and row["action"] != "none"]
-    assert 0.8 * len(visits) <= found["faults"] <= len(visits)
-    assert found["misses"] <= 0.3 * found["faults"]
+    true = belief(evaluate("passages.csv --reports reports.csv --truth truth.csv --json").json)
+    assert found["faults"] == pytest.approx(true["faults"], rel=0.3)
+    assert found["false_dispatches"] <= true["false_dispatches"] + 0.3 * true["faults"]
 
 
 def test_a_log_of_alarms_only_needs_traffic(evaluate):
