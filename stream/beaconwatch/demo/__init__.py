@@ -1,0 +1,1 @@
+"""A simulated railway that runs through the real service."""
