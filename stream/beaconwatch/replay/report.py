@@ -14,7 +14,7 @@ from beaconwatch.records import OrderChange, Reject
 from beaconwatch.replay.report_french import FRENCH
 from beaconwatch.replay.run import Replay
 from beaconwatch.reporting import Axis, Chart, Language, Report, Series, Table, Text, write_report
-from beaconwatch.reporting.wording import percent, readers_language, show
+from beaconwatch.reporting.wording import fixed, percent, readers_language, show
 
 WORST = 10
 MOST_BARS = 92  # beyond which days are grouped in weeks
@@ -61,7 +61,7 @@ class _Author:
         finding = say("No beacon or train called for a crew.")
         if self._opened:
             counts = (beacons, summary["beacons"], trains, summary["trains"])
-            finding = say("A crew was called for on {} of {} beacons and {} of {} trains.", *counts) + " "
+            finding = say("{} of {} beacons and {} of {} trains called for a crew.", *counts) + " "
             fates = (total["open"], total["closed"], total["withdrawn"])
             finding += say("Orders still open at the end: {}. Closed by a report: {}. Withdrawn: {}.", *fates)
         loss = summary["log_loss"]
@@ -103,7 +103,8 @@ class _Author:
         rows = []
         for kind, asset, faulty, _, _, area, passages, _ in sorted(suspects, key=lambda row: -row[2] * row[6])[:WORST]:
             place, chance = places.get((kind, asset)), min(faulty, 0.99)
-            where = (area, place and place.line, place and place.km)
+            km = fixed(place.km, self._language, 3) if place and place.km is not None else None
+            where = (area, place and place.line, km)
             chance_text = ("> " if faulty > 0.99 else "") + percent(chance, self._language)
             rows.append((asset, say(kind), *where, chance_text, passages, orders[kind, asset]))
         sections: list[Chart | Table] = []

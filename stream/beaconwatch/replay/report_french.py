@@ -11,7 +11,7 @@ FRENCH = {
         "Le journal ne contient aucun passage exploitable. rejected.csv en donne la cause pour chaque ligne."
     ),
     "No beacon or train called for a crew.": "Aucune balise ni aucun train n’a nécessité d’intervention.",
-    "A crew was called for on {} of {} beacons and {} of {} trains.": (
+    "{} of {} beacons and {} of {} trains called for a crew.": (
         "Une intervention a été demandée pour {} balise(s) sur {} et {} train(s) sur {}."
     ),
     "Orders still open at the end: {}. Closed by a report: {}. Withdrawn: {}.": (

@@ -50,8 +50,12 @@ def show(value: object, language: Language = "en") -> str:
     return _localise(text.rstrip("0").rstrip(".") if decimals else text, language)
 
 
+def fixed(value: float, language: Language = "en", decimals: int = 0) -> str:
+    return _localise(f"{value:,.{decimals}f}", language)
+
+
 def percent(share: float, language: Language = "en", decimals: int = 0) -> str:
-    return _localise(f"{100 * share:,.{decimals}f}", language) + ("\u202f%" if language == "fr" else "%")
+    return fixed(100 * share, language, decimals) + ("\u202f%" if language == "fr" else "%")
 
 
 def _localise(number: str, language: Language) -> str:

@@ -9,7 +9,7 @@ from beaconwatch.records import Beacon, format_time
 from devtools.browser import chromium, served
 from devtools.servers import Missing
 
-PATIENCE = 60_000  # milliseconds; it only bounds a failure
+PATIENCE = 30_000  # milliseconds; it only bounds a failure
 expect.set_options(timeout=PATIENCE)
 
 

@@ -31,9 +31,9 @@ def count(beacons: Rows) -> dict[str, int]:
 
 def worst_lines(survey: Survey, chosen: Times) -> list[int]:
     """The lines of these beacons, those with the most failed reads expected first. NONE stands for no line."""
-    beacons = survey.beacons[chosen]
+    beacons = survey.beacons.take(chosen)
     harm = np.bincount(beacons["line"] + 1, beacons["harm"] * is_above(beacons, SUSPECT))
-    lines = np.unique(beacons["line"]).tolist()
+    lines = (np.flatnonzero(np.bincount(beacons["line"] + 1)) - 1).tolist()
     return sorted(lines, key=lambda line: (-harm[line + 1], "" if line == NONE else survey.lines[line]))
 
 
@@ -68,16 +68,16 @@ def network_map(survey: Survey, chosen: Times) -> dict[str, Any] | None:
     chosen = chosen[np.isfinite(survey.beacons["lat"][chosen] + survey.beacons["lon"][chosen])]
     if not len(chosen):
         return None
-    beacons = survey.beacons[chosen]
+    beacons = survey.beacons.take(chosen)
     points = np.column_stack([beacons["lon"] * np.cos(np.radians(beacons["lat"].mean())), -beacons["lat"]])
     points -= points.min(axis=0)
     degrees_a_cell = max(float(points.max()), 1e-3) / MAP_CELLS
     points /= degrees_a_cell
     cells = points.round().astype(int)
-    occupied = np.unique(cells[:, 0] * (MAP_CELLS + 1) + cells[:, 1])
+    occupied = np.flatnonzero(np.bincount(cells[:, 0] * (MAP_CELLS + 1) + cells[:, 1]))
     suspects = np.flatnonzero(is_above(beacons, SUSPECT))
     shown = suspects[np.argsort(beacons["harm"][suspects])][-MOST_ON_MAP:]
-    areas = np.unique(beacons["area"])
+    areas = np.flatnonzero(np.bincount(beacons["area"])).tolist()
 
     def at(point: Floats) -> dict[str, float]:
         return {"x": round(float(point[0]), 1), "y": round(float(point[1]), 1)}
@@ -85,7 +85,7 @@ def network_map(survey: Survey, chosen: Times) -> dict[str, Any] | None:
     return {
         "size": cells.max(axis=0).tolist(),
         "km_a_cell": degrees_a_cell * 111.2,
-        "cells": np.column_stack(np.divmod(occupied, MAP_CELLS + 1)).tolist(),
+        "cells": " ".join(f"{cell // (MAP_CELLS + 1)},{cell % (MAP_CELLS + 1)}" for cell in occupied.tolist()),
         "marks": [survey.describe(chosen[index]) | at(points[index]) for index in shown],
         "left_out": len(suspects) - len(shown),
         "areas": [

@@ -9,21 +9,24 @@ import numpy as np
 from fastapi import Depends, Request
 
 from beaconwatch.processing.assets import Assets
-from beaconwatch.processing.beliefs import beacon_beliefs, current_views, train_faulty
+from beaconwatch.processing.beliefs import current_views, train_faulty
 from beaconwatch.processing.names import Names
 from beaconwatch.processing.sequencer import Sequencer
+from beaconwatch.records import OrderChange
 from beaconwatch.service.context import Context
 from beaconwatch.service.router import read_register
+from beaconwatch.store.database import Database
 from beaconwatch.store.mirror import Mirror
+from beaconwatch.store.orders import read_orders
 from beaconwatch.store.shard import read_progress
 from beaconwatch_engine.arrays import DAY, Rows
-from beaconwatch_engine.diagnosis.state import NEVER, NONE
+from beaconwatch_engine.diagnosis.state import NEVER, NONE, UNKNOWN_BEACON
 
 # `line` and `area` are rows of the survey's names. `harm` is the failed reads a day that a fault is expected to cause.
 BEACON = np.dtype(
     [(name, "i4") for name in ("partition", "row", "line", "area")]
     + [(name, "f8") for name in ("km", "lat", "lon", "faulty", "harm")]
-    + [("passed", "?")]
+    + [("passed", "?"), ("hard", "?")]
 )
 LISTING = np.dtype([("listed", "?"), ("lat", "f8"), ("lon", "f8")])
 UNLISTED = np.array((False, np.nan, np.nan), LISTING)
@@ -71,11 +74,18 @@ class Survey:
         }
 
 
+def order_changes(database: Database) -> int:
+    """How many there have ever been."""
+    totals = database.redis.hgetall(database.key("totals"))
+    return sum(int(count) for name, count in totals.items() if name.startswith(b"orders:"))
+
+
 class Surveyor:
     def __init__(self, service: Context) -> None:
         self._service, self._lock = service, threading.Lock()
         self._survey: Survey | None = None
         self._round, self._good_until = -1, 0.0
+        self._orders: tuple[int, list[list[OrderChange]]] = (-1, [])
         self._listings: dict[int, tuple[object, Rows]] = {}
 
     def latest(self, fresh: bool = False) -> Survey:
@@ -87,6 +97,14 @@ class Surveyor:
                 self._survey = self._take(max(progress, key=lambda part: part.round).after)
                 self._round, self._good_until = done, start + min(REUSE * (time.monotonic() - start), 10)
             return self._survey
+
+    def open_orders(self) -> list[list[OrderChange]]:
+        """Each one's changes, the last opened first. They are read again only when some order has changed."""
+        database = self._service.database
+        if (changes := order_changes(database)) != self._orders[0]:
+            names = [name.decode() for name in database.redis.zrevrange(database.key("orders", "open"), 0, -1)]
+            self._orders = changes, list(filter(None, read_orders(database, names)))
+        return self._orders[1]
 
     def _take(self, clock: Sequencer) -> Survey:
         lines, areas, parts, names, places = Names(), Names(), list[Rows](), [], []
@@ -113,11 +131,12 @@ class Surveyor:
         return Survey(max(clock.clock, 0), np.concatenate(parts), names, places, lines, areas, fleet)
 
     def _beacons(self, mirror: Mirror, assets: Assets, clock: int, lines: Names, areas: Names) -> Rows:
-        rows, belief = beacon_beliefs(assets, clock)
-        table, listing = assets.network.beacons.rows, self._listing(mirror.partition, assets)
+        table, listing = assets.network.beacons.used, self._listing(mirror.partition, assets)
         # A partition may know the id of a beacon that it has never had to do with.
-        own = listing["listed"][rows] | (table["passages"][rows] > 0)
-        rows, belief, part = rows[own], belief[own], np.empty(own.sum(), BEACON)
+        own = (listing["listed"] | (table["passages"] > 0)) & (table["area"] != NONE)
+        own[UNKNOWN_BEACON] = False
+        rows, part = np.flatnonzero(own).astype(np.int32), np.empty(own.sum(), BEACON)
+        belief = assets.network.beliefs_at(rows, clock, assets.calendar.day_starts(clock, clock))
         line_rows = np.array([*(lines.row(assets.line(row)[1]) for row in range(len(assets.lines))), NONE])
         area_rows = np.array([areas.row(area) for area in assets.areas.names])
         passages, listed = table["passages"][rows], table["trains_per_day"][rows]
@@ -128,6 +147,7 @@ class Surveyor:
         part["partition"], part["row"], part["km"] = mirror.partition, rows, table["km"][rows]
         part["line"], part["area"] = line_rows[table["line"][rows]], area_rows[table["area"][rows]]
         part["faulty"], part["harm"] = np.maximum(1 - belief[:, 0], 0), fails * np.where(listed > 0, listed, observed)
+        part["hard"] = belief[:, 2] > belief[:, 1]
         # In a feed of alarms only, a beacon that was never heard of is one that reads well.
         part["passed"] = (passages > 0) | alarms_only.any()
         part["lat"], part["lon"] = listing["lat"][rows], listing["lon"][rows]
@@ -138,7 +158,8 @@ class Surveyor:
         database, rows = self._service.database, assets.beacons.rows
         version = (database.redis.hget(database.key(partition, "head"), "register"), assets.beacons)
         known, listing = self._listings.get(partition, (None, np.empty(0, LISTING)))
-        listing = np.append(listing, np.full(len(rows), UNLISTED))[: len(rows)]
+        if len(listing) < len(rows):
+            listing = np.append(listing, np.full(len(rows) - len(listing), UNLISTED))
         if known != version:
             entries = read_register(database, partition)
             found = [entry for entry in entries if entry.beacon in rows]

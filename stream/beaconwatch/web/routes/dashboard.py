@@ -14,6 +14,7 @@ from beaconwatch.reporting.library import FIGURE_SCRIPT, plotly_script
 from beaconwatch.service.router import wall_clock
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
+from beaconwatch.web.dashboard.survey import order_changes
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.diagnosis.state import NEVER
 
@@ -66,14 +67,17 @@ def static_file(request: Request, name: str) -> Response:
 
 @router.api_route("/", methods=["GET", "HEAD"])
 def page(request: Request) -> Response:
-    return static_file(request, "index.html")
+    response = static_file(request, "index.html")
+    # A phone would otherwise find the modules one round trip after another.
+    modules = (name for name in _files() if name.endswith(".js") and name != "plotly.js")
+    response.headers["Link"] = ", ".join(f"<ui/static/{name}>; rel=modulepreload" for name in modules)
+    return response
 
 
 @router.get("/ui/pulse")
 def pulse(service: Service, token: Annotated[str | None, READ]) -> dict[str, Any]:
-    """Who is looking, how old the data is, and two marks: one changes with any order, one with anything at all."""
+    """Who is looking, how old the data is, and a count that rises when any order changes."""
     config, database, clock, wall = service.config, service.database, service.clock(), wall_clock()
-    totals = database.redis.hgetall(database.key("totals"))
     started, present = clock.clock != NEVER, max(clock.now, wall)
     # While an old log is played through the service, a report or a mute belongs to the log's own time.
     old_log = started and wall - clock.now > max(config.service.late_days, 1) * DAY
@@ -84,6 +88,5 @@ def pulse(service: Service, token: Annotated[str | None, READ]) -> dict[str, Any
         "now": format_time(clock.now if old_log else present),
         "last_passage": format_time(clock.clock) if started else None,
         "age_seconds": (present - clock.clock) / 1000 if started else None,
-        "order_changes": sum(int(count) for name, count in totals.items() if name.startswith(b"orders:")),
-        "position": clock.position,
+        "order_changes": order_changes(database),
     }

@@ -38,7 +38,7 @@ def network_view(
     suspicion = np.where(network.is_above(beacons[listed], network.SUSPECT), beacons["faulty"][listed], 0)
     trains = sorted((-train.faulty, name) for name, train in survey.trains.items() if train.faulty >= network.SUSPECT)
     return {
-        "counts": network.count(beacons[chosen]) | {"trains": len(survey.trains), "lines": len(lines)},
+        "counts": network.count(beacons.take(chosen)) | {"trains": len(survey.trains), "lines": len(lines)},
         "strips": [network.strip(survey, chosen[line_of == row]) for row in lines[:limit]],
         "beacons": [survey.describe(position) for position in listed[np.argsort(-suspicion, kind="stable")][:limit]],
         "more": max(len(lines), len(listed)) > limit,

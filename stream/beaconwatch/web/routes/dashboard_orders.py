@@ -17,7 +17,8 @@ from beaconwatch.service.context import Context
 from beaconwatch.store.orders import LONGEST_SEARCH, newest_first
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
-from beaconwatch.web.dashboard.survey import Survey, Surveys
+from beaconwatch.web.dashboard.network import LIKELY
+from beaconwatch.web.dashboard.survey import Surveyor, Surveys
 from beaconwatch.web.routes.orders import OPEN
 from beaconwatch.web.schemas import is_overdue
 
@@ -27,6 +28,8 @@ CSV_COLUMNS = (
     *("order_id", "status", "asset_kind", "asset", "area", "line", "km", "fault", "probability"),
     *("opened", "changed", "by", "reason", "latest_reason"),
 )
+
+ENDED = ("all", "closed", "withdrawn")  # the statuses that ask for ended orders
 
 Order = list[OrderChange]
 
@@ -55,21 +58,24 @@ Chosen = Annotated[Filters, Depends()]
 class Queue:
     """The open orders that match, most urgent first, and then the ended ones, the last opened first."""
 
-    def __init__(self, service: Context, survey: Survey, filters: Filters) -> None:
-        self._database, self._survey, self._filters = service.database, survey, filters
+    def __init__(self, service: Context, surveys: Surveyor, filters: Filters) -> None:
+        self._database, self._filters = service.database, filters
+        stored, self.survey = surveys.open_orders(), surveys.latest()
+        # An order can be newer than the survey, which would show it with the belief from before its alarms.
+        if stored and stored[0][0].time > self.survey.clock:
+            self.survey = surveys.latest(fresh=True)
         self.now, self._hours = service.clock().now, service.config.http.overdue_hours
-        stored = newest_first(self._database, self._database.key("orders", "open"))
         self.open = [order for order in stored if order[-1].status in OPEN and filters.match(order)]
         self.open.sort(key=lambda order: (order[-1].status != "opened", -self.belief(order[0])[1]))
 
     def belief(self, order: OrderChange) -> tuple[float, float]:
         """The chance now that the asset is faulty, and the failed reads a day to be expected of it."""
         if order.asset_kind == "train":
-            train = self._survey.trains.get(order.asset)
+            train = self.survey.trains.get(order.asset)
             return (train.faulty, train.harm) if train else (order.probability, 0)
-        if (position := self._survey.find(order.asset)) is None:
+        if (position := self.survey.find(order.asset)) is None:
             return order.probability, 0
-        return float(self._survey.beacons["faulty"][position]), float(self._survey.beacons["harm"][position])
+        return float(self.survey.beacons["faulty"][position]), float(self.survey.beacons["harm"][position])
 
     def is_overdue(self, order: Order) -> bool:
         return is_overdue(order, self.now, self._hours)
@@ -80,7 +86,7 @@ class Queue:
         return [order for order in self.open if status in ("open", "all", order[-1].status)]
 
     def ended_wanted(self, most_searched: int | None = None) -> Iterator[Order]:
-        if (status := self._filters.status) in ("all", "closed", "withdrawn"):
+        if (status := self._filters.status) in ENDED:
             for order in islice(newest_first(self._database, self._database.key("orders")), most_searched):
                 if order[-1].status not in OPEN and status in ("all", order[-1].status) and self._filters.match(order):
                     yield order
@@ -88,18 +94,19 @@ class Queue:
     def describe(self, order: Order) -> dict[str, Any]:
         faulty, harm = self.belief(order[0]) if order[-1].status in OPEN else (order[0].probability, None)
         changes = {"opening": public(order[0]), "overdue": self.is_overdue(order)}
-        return public(order[-1]) | changes | {"belief": faulty, "harm": harm}
+        shown = public(order[-1]) | changes | {"belief": faulty, "harm": harm}
+        # The few alarms that open an order seldom settle the kind of fault, and later ones do.
+        position = self.survey.find(order[0].asset) if order[0].asset_kind == "beacon" else None
+        if position is not None and order[-1].status in OPEN and faulty >= LIKELY:
+            shown["fault"] = "hard" if self.survey.beacons["hard"][position] else "intermittent"
+        return shown
 
 
 @router.get("/orders")
 def order_list(
     service: Service, surveys: Surveys, filters: Chosen, limit: Annotated[int, Query(ge=1, le=2000)] = 50
 ) -> dict[str, Any]:
-    survey, database = surveys.latest(), service.database
-    queue = Queue(service, survey, filters)
-    # An order can be newer than the survey, which would then show it with the belief from before its alarms.
-    if any(queue.belief(order[0])[0] < order[0].probability and order[0].time > survey.clock for order in queue.open):
-        queue = Queue(service, survey := surveys.latest(fresh=True), filters)
+    queue, database = Queue(service, surveys, filters), service.database
     orders = list(islice(chain(queue.open_wanted(), queue.ended_wanted(LONGEST_SEARCH)), limit + 1))
     statuses, stored = (
         Counter[str](order[-1].status for order in queue.open),
@@ -108,17 +115,17 @@ def order_list(
     return {
         "orders": [queue.describe(order) for order in orders[:limit]],
         "more": len(orders) > limit,
-        "searched": LONGEST_SEARCH if stored > LONGEST_SEARCH and filters.status not in (*OPEN, "open") else None,
+        "searched": LONGEST_SEARCH if stored > LONGEST_SEARCH and filters.status in ENDED else None,
         "counts": {status: statuses[status] for status in OPEN}
         | {"open": len(queue.open), "overdue": sum(map(queue.is_overdue, queue.open))},
-        **survey.choices(),
+        **queue.survey.choices(),
     }
 
 
 @router.get("/orders.csv")
 def order_export(service: Service, surveys: Surveys, filters: Chosen) -> StreamingResponse:
     """Every order that matches, with times in the railway's zone."""
-    queue, zone = Queue(service, surveys.latest(), filters), ZoneInfo(service.config.service.timezone)
+    queue, zone = Queue(service, surveys, filters), ZoneInfo(service.config.service.timezone)
 
     def row(order: Order) -> list[object]:
         first, last = order[0], order[-1]

@@ -47,7 +47,7 @@ function show(subject, content) {
     scrollTo(0, 0);
     centreEvidence();
   }
-  if (moved && (shown.subject || subject === "sign-in")) (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
+  if (moved && (shown.subject || subject === "sign-in")) (main.querySelector("[type=password]") ?? main).focus({ preventScroll: true });
   // A row that changes place loses the focus on the way.
   else if (document.activeElement !== focused) (focused.isConnected ? focused : main).focus({ preventScroll: true });
   shown.subject = subject;

@@ -21,6 +21,7 @@ function scaleBar(map, x, y) {
 export function networkMap(map) {
   const [width, height] = [400, Math.max(map.size[1], 120)];
   const [left, top] = [(map.size[0] - width) / 2 - MARGIN, (map.size[1] - height) / 2 - MARGIN];
+  const cells = map.cells.split(" ");
   // The strips hold the same links in an order that suits a keyboard.
   const marks = map.marks.map((mark) =>
     svg("a", { href: href("beacon", { id: mark.beacon }), tabindex: -1, "data-key": mark.beacon },
@@ -30,7 +31,7 @@ export function networkMap(map) {
     svg("a", { href: href("network", { area }), tabindex: -1, "data-key": `area ${area}` }, svg("text", { x, y: y - 9, "text-anchor": "middle" }, area)));
   return [
     svg("svg", { class: "map", viewBox: `${left} ${top} ${width + 2 * MARGIN} ${height + 2.5 * MARGIN}`, "aria-hidden": "true" },
-      svg("path", { class: "tracks", "stroke-width": map.cells.length < 500 ? 4 : 2, d: map.cells.map(([x, y]) => `M${x} ${y}h0`).join("") }),
+      svg("path", { class: "tracks", "stroke-width": cells.length < 500 ? 4 : 2, d: cells.map((cell) => `M${cell}h0`).join("") }),
       names, marks, svg("g", {}, scaleBar(map, left + 10, top + height + 2 * MARGIN))),
     map.left_out > 0 && h("p", { class: "quiet" }, t("The {0} worst are marked. Choose an area or a line to see the other {1}.", map.marks.length, map.left_out)),
   ];

@@ -32,7 +32,7 @@ export default {
     "Brouillage sur la ligne {0}. Ses alarmes sont écartées tant qu’il dure.",
   "{0} trains a day": "{0} trains par jour",
   "Last seen in {0}": "Dernier secteur : {0}",
-  "Order {0}, opened {1}": "Ordre {0}, ouvert le {1}",
+  "Why order {0} opened, on {1}:": "Motif de l’ordre {0}, ouvert le {1} :",
   "Chance of a fault": "Probabilité de défaut",
   "Hard {0}, intermittent {1}": "Franc {0}, intermittent {1}",
   "Trains that alarmed today": "Trains en alarme aujourd’hui",

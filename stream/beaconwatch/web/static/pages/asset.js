@@ -23,11 +23,14 @@ function whereabouts(asset) {
   return pieces.filter(Boolean).flatMap((piece, index) => (index ? [" · ", piece] : [piece]));
 }
 
-const openOrder = (order) =>
-  h("section", { class: `panel call ${order.status}`, "data-key": order.order_id },
-    h("div", { class: "verdict" }, h("h2", {}, faultName(order)), statusBadge(order)),
-    h("p", {}, reason(order)),
-    h("small", {}, t("Order {0}, opened {1}", order.order_id, when(order.opened))));
+// The heading is the likeliest fault now, and the text the reason as it stood when the order opened.
+function openOrder({ order, belief, probability }) {
+  const fault = belief && probability >= 0.5 ? (belief.hard > belief.intermittent ? "hard" : "intermittent") : order.fault;
+  return h("section", { class: `panel call ${order.status}`, "data-key": order.order_id },
+    h("div", { class: "verdict" }, h("h2", {}, faultName({ ...order, fault })), statusBadge(order)),
+    h("small", {}, t("Why order {0} opened, on {1}:", order.order_id, when(order.opened))),
+    h("p", {}, reason(order)));
+}
 
 function figures(asset, today) {
   const { belief, counter } = asset;
@@ -102,7 +105,7 @@ export async function assetPage(kind, { id = "", until }) {
   if (!asset) return [parts.heading(title), parts.empty(t("No beacon or train has such an id."), t("Try a part of the id in the search box."))];
   return [
     parts.heading(title, whereabouts(asset), assetButtons(asset.order ?? { asset_kind: kind, asset: id, line: asset.line, km: asset.km })),
-    asset.order && openOrder(asset.order),
+    asset.order && openOrder(asset),
     mutesPanel(mutes.filter((mute) => covers(mute, kind, id, asset))),
     figures(asset, evidence.today),
     evidencePanel(kind, id, evidence, until, asset.orders[0]?.opened),
