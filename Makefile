@@ -22,7 +22,7 @@ kafka: .venv/installed
 chaos: .venv/installed
 	$(BIN)/python -m devtools.chaos $(ARGS)
 
-bench: .venv/installed-bench
+bench: .venv/installed-dev .cache/quix/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:
@@ -34,6 +34,12 @@ $(BIN)/python:
 	$(INSTALL) .
 	@touch $@
 
-.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[$*]"
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[dev]"
 	@touch $@ .venv/installed
+
+# A yardstick only. Its own pins clash with ours.
+.cache/quix/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check "quixstreams>=3.27,<4" msgspec
+	@touch $@

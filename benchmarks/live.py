@@ -4,11 +4,11 @@ The broker, Redis and the workers share this machine's cores.
 """
 
 import asyncio
-import importlib.util
 import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -26,6 +26,7 @@ from benchmarks.harness import RAILWAY, Row, simulated
 from devtools.worker import eventually
 
 BEACONS = 100_000
+QUIX = Path(__file__).parents[1] / ".cache" / "quix" / "bin" / "python"
 RATE, SECONDS = 1000, 60
 
 
@@ -62,8 +63,8 @@ def _drain(place: Bed, bodies: list[bytes], passages: int, workers: int) -> floa
     return speed
 
 
-def _yardstick(name: str, place: Bed, count: int) -> float:
-    command = [sys.executable, "-m", "benchmarks.yardsticks", name, place.kafka, place.topic("passages"), str(count)]
+def _yardstick(name: str, place: Bed, count: int, python: object = sys.executable) -> float:
+    command = [str(python), "-m", "benchmarks.yardsticks", name, place.kafka, place.topic("passages"), str(count)]
     return float(subprocess.run(command, capture_output=True, text=True, timeout=300).stdout.split()[0])
 
 
@@ -118,8 +119,7 @@ def measure() -> list[Row]:
         speed, bare = _drain(place, bodies, len(log), 1), _yardstick("bare", place, len(bodies)) * 5000
         shared = _drain(place, bodies, len(log), 2)
         single, faust = _drain(place, singles, len(singles), 1), _yardstick("faust", place, 60_000)
-        has_quix = importlib.util.find_spec("quixstreams")
-        quix = f"{_yardstick('quix', place, 400_000):,.0f}" if has_quix else "not installed"
+        quix = f"{_yardstick('quix', place, 400_000, QUIX):,.0f}" if QUIX.exists() else "not installed"
         return [
             (
                 "Live, 5,000 passages a message, Kafka to committed state",

@@ -1,4 +1,4 @@
-"""How time and memory grow with the length of the log and the size of the network."""
+"""How the time and memory of a replay grow with the length of the log and the size of the network."""
 
 import json
 import tempfile
@@ -14,19 +14,14 @@ def _replay(beacons: int, days: int, *more: object) -> tuple[Usage, str]:
         return used, f"{json.loads((Path(out) / 'summary.json').read_text())['passages'] / 1e6:.0f} million passages"
 
 
-def _learn(days: int) -> Usage:
-    with tempfile.TemporaryDirectory() as out:
-        return usage(*BEACONWATCH, "learn", *inputs(simulated(100_000, days, "parquet")), "--out", Path(out) / "m.toml")
-
-
 def _shown(used: Usage) -> str:
     return f"{used.seconds:.1f} s, {used.megabytes:,.0f} MB"
 
 
-def _growth(command: str, short: Usage, long: Usage, size: str) -> Row:
+def _growth(short: Usage, long: Usage, size: str) -> Row:
     ratio = long.seconds / short.seconds
     return (
-        f"`{command}` at 100,000 beacons, {size}",
+        f"`replay` at 100,000 beacons, {size}",
         f"{_shown(long)}; {ratio:.1f} x the time",
         f"a tenth of the log: {_shown(short)}",
         "11 x; 1,500 MB",
@@ -40,8 +35,7 @@ def measure() -> list[Row]:
     spread, _ = _replay(100_000, 20, "--workers", 2)
     million, million_size = _replay(1_000_000, 1)
     return [
-        _growth("replay", short, long, size),
+        _growth(short, long, size),
         ("The same with `--workers 2`", _shown(spread), "", "", None),
         (f"`replay` at a million beacons, {million_size}", _shown(million), "", "", None),
-        _growth("learn", _learn(2), _learn(20), size),
     ]

@@ -1,3 +1,3 @@
-from beaconwatch.cli.main import main
+from beaconwatch.cli.main import run
 
-main()
+run()

@@ -1,5 +1,6 @@
 """The entry point: it gathers the commands and turns errors into exit statuses."""
 
+import gc
 import importlib
 import io
 import pkgutil
@@ -41,12 +42,22 @@ def build() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # an accented id must not crash an ASCII terminal
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed
     try:
         build()(arguments, prog_name="beaconwatch")
     except (InputError, OSError) as error:
         print(f"beaconwatch: {error}", file=sys.stderr)
         bad_path = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
         sys.exit(2 if isinstance(error, (InputError, *bad_path)) else 1)
+
+
+def run() -> None:
+    """`main`, in a process of its own."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an accented id must not crash an ASCII terminal
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]  # or pyarrow imports it, where it is installed
+    gc.set_threshold(50_000)  # importing numba sets off hundreds of collections that find nothing
+    try:
+        main()
+    finally:
+        gc.freeze()  # nor would the one at exit

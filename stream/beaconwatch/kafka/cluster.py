@@ -72,6 +72,8 @@ class Cluster:
                 if partitions:
                     _allow_transactions(admin)
                 found = self._create(admin, {self.topic(name): layout for name, layout in wanted.items()})
+                if partitions:
+                    _set_retention(admin, self.topic(AREA_LOG), wanted[AREA_LOG][1])
         except KafkaError as error:
             raise ConnectionError(f"cannot use Kafka at {self.servers}: {error!r}") from None
         if partitions and (count := found[self.topic(AREA_LOG)]) != partitions:
@@ -96,6 +98,18 @@ class Cluster:
                 return found
             time.sleep(0.05)
         raise ConnectionError(f"Kafka at {self.servers} has not made the topics")
+
+
+def _set_retention(admin: Any, topic: str, configs: dict[str, str]) -> None:
+    from kafka.admin import ConfigResource
+    from kafka.errors import KafkaError
+
+    try:
+        answer = admin.alter_configs([ConfigResource("topic", topic, configs)], raise_on_unknown=False)["topic"][topic]
+    except KafkaError as error:
+        answer = repr(error)
+    if answer != "OK":
+        log.warning("%s keeps its own retention, not state.area_log_days: %s", topic, answer)
 
 
 def _allow_transactions(admin: Any) -> None:

@@ -59,6 +59,7 @@ def serve(addresses: Addresses, setup: Setup, companions: Sequence[Companion] = 
         listener = stack.enter_context(_listen(addresses.host, addresses.port))
         url = addresses.redis or stack.enter_context(EmbeddedServer(addresses.data)).url
         database = Database(url, addresses.namespace)
+        database.kept_rejects = setup.config.state.rejects
         database.open(setup.config.state.partitions, "kafka" if addresses.kafka else "http")
         subscribe_webhooks(setup.config, database)
         log.info("loading the diagnosis; the first start after installing compiles it, which takes a while")

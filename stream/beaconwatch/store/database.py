@@ -8,6 +8,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from beaconwatch.config import State
 from beaconwatch_engine.errors import InputError
 
 FORMAT = 1
@@ -38,6 +39,7 @@ class Database:
             raise InputError("--redis must be a URL such as redis://HOST:6379/0 or rediss://:PASSWORD@HOST") from None
         self.partitions = DEFAULT_PARTITIONS
         self.transport = "http"
+        self.kept_rejects = State().rejects
 
     def key(self, *parts: object) -> str:
         """Any text from users goes last, where it cannot be mistaken for another part."""

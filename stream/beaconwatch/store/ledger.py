@@ -55,7 +55,16 @@ def add_rejects(commit: Commit, rejects: list[Reject], origin: str) -> None:
         data = {"reject_id": f"R-{origin}-{index}"} | public(reject)
         if len(reject.record) > LONGEST_REJECT:
             data |= {"record": reject.record[:LONGEST_REJECT], "truncated": True}
-        commit.add("XADD", commit.database.key("rejects"), "*", "data", encode(data))
+        commit.add(
+            "XADD",
+            commit.database.key("rejects"),
+            "MAXLEN",
+            "~",
+            commit.database.kept_rejects,
+            "*",
+            "data",
+            encode(data),
+        )
         _send(commit, "reject", data)
 
 

@@ -5,8 +5,9 @@ import json
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
+from kafka.admin import ConfigResource
 
-from beaconwatch.config import Config
+from beaconwatch.config import Config, State
 from beaconwatch.kafka.cluster import Cluster
 from beaconwatch.replay.results import ORDER_COLUMNS
 from beaconwatch_engine.arrays import HOUR
@@ -71,6 +72,15 @@ def test_state_moves_onto_kafka_and_bad_messages_hold_up_nothing(
     eventually(lambda: {order["status"] for order in worker.orders()} == {"acknowledged", "closed"})
     with pytest.raises(InputError, match="fed by Kafka"):
         open_service()
+
+
+def test_the_area_log_follows_the_configured_retention(kafka, namespace, caplog):
+    for days in (35, 2):
+        Cluster(kafka, namespace, Config(state=State(area_log_days=days))).create_topics(4)
+    with KafkaAdminClient(bootstrap_servers=kafka) as admin:
+        topic = ConfigResource("topic", f"{namespace}.areas")
+        eventually(lambda: admin.describe_configs([topic])["topic"][topic.name]["retention.ms"]["value"] == "172800000")
+    assert "keeps its own retention" not in caplog.text
 
 
 def test_another_number_of_partitions_is_refused(kafka, namespace):
