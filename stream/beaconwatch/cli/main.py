@@ -50,12 +50,20 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, (InputError, *bad_path)) else 1)
 
 
+class _WithoutPandas:
+    """Nothing here uses pandas, but pyarrow spends half a second importing it wherever it is installed."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name, name=name)
+
+
 def run() -> None:
     """`main`, in a process of its own."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an accented id must not crash an ASCII terminal
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]  # or pyarrow imports it, where it is installed
+    sys.meta_path.insert(0, _WithoutPandas())
     gc.set_threshold(50_000)  # importing numba sets off hundreds of collections that find nothing
     try:
         main()

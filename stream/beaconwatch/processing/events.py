@@ -29,6 +29,7 @@ class Settings(Tagged, frozen=True):
     pinned: bool = False  # no learned model replaces it
     by: str = "config"
     at: int = 0  # by the wall clock, as in every action
+    note: str = ""  # on this change
     file_model: Model | None = None  # the last one given at start, so that a restart does not undo learning
 
     @classmethod

@@ -56,7 +56,7 @@ class Router:
     def reconfigure(self) -> Iterator[list[Event]]:
         """The events that bring stored state in line with the setup. Each lot must be stored before the next."""
         if (settings := self._wanted_settings()) != self._stored_settings:
-            yield [replace(settings, by="config", at=wall_clock())]
+            yield [replace(settings, by="config", at=wall_clock(), note="")]
         if self._setup.register is None:
             return
         stored = {entry.beacon: entry for entry in self._register}
@@ -125,4 +125,4 @@ class Router:
         if change.model is not None:
             version = settings.model_version + 1
             settings = replace(settings, model=change.model, model_version=version, model_note=change.note)
-        return replace(settings, pinned=change.pinned, by=change.by, at=change.at)
+        return replace(settings, pinned=change.pinned, by=change.by, at=change.at, note=change.note)

@@ -77,7 +77,11 @@ def add_action(commit: Commit, event: Event, now: int) -> None:
             what = {"action": "mute" if event.until > now else "unmute", "subject": event.mute_id, "note": event.note}
         case Settings():
             pinned = ", pinned" if event.pinned else ""
-            what = {"action": "settings", "subject": f"model {event.model_version}{pinned}", "note": event.model_note}
+            what = {
+                "action": "settings",
+                "subject": f"model {event.model_version}{pinned}",
+                "note": event.note or event.model_note,
+            }
             commit.add("HSETNX", commit.database.key("models"), event.model_version, encode(event))
         case _:
             return
