@@ -31,12 +31,9 @@ export const operatorButton = (...parts) => session.pulse.may_operate && button(
 
 export const empty = (title, advice, ...more) => h("div", { class: "empty" }, h("strong", {}, title), advice && h("p", {}, advice), more);
 
-export function noPassagesYet() {
-  const record = JSON.stringify({ time: session.pulse.now.replace(/\.\d+/, ""), train: "T1", beacon: "B1", alarm: 0 });
-  const authorisation = session.pulse.token ? " -H 'Authorization: Bearer TOKEN'" : "";
-  const command = `curl ${new URL("v1/passages", location.href)}${authorisation} -d '${record}'`;
-  return empty(t("No passage has arrived yet."), t("Send a first one with the command below, or run beaconwatch demo to see a simulated railway."), h("pre", {}, command));
-}
+export const noPassagesYet = () =>
+  empty(t("No passage has arrived yet."), t("Send passages to the address below, or run beaconwatch demo to see a simulated railway."),
+    h("pre", {}, `POST ${new URL("v1/passages", location.href)}\n{"time": "…", "train": "…", "beacon": "…", "alarm": 1}`));
 
 // Each column is [title, cell(row), class]. On a phone a wide table scrolls by itself.
 export function table(label, columns, rows, key) {

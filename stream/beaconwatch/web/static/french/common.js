@@ -28,8 +28,8 @@ export default {
   "Ask whoever runs Beaconwatch for a token. It is kept until you close this tab.":
     "Demandez un jeton à l’administrateur de Beaconwatch. Il est conservé jusqu’à la fermeture de cet onglet.",
   "No passage has arrived yet.": "Aucun passage n’a encore été reçu.",
-  "Send a first one with the command below, or run beaconwatch demo to see a simulated railway.":
-    "Envoyez-en un avec la commande ci-dessous, ou lancez beaconwatch demo pour voir un réseau simulé.",
+  "Send passages to the address below, or run beaconwatch demo to see a simulated railway.":
+    "Envoyez des passages à l’adresse ci-dessous, ou lancez beaconwatch demo pour voir un réseau simulé.",
   "Actions": "Actions",
   "All areas": "Tous les secteurs",
   "All lines": "Toutes les lignes",
