@@ -14,7 +14,7 @@ expect.set_options(timeout=PATIENCE)
 
 
 class Railway:
-    """A busy line and a quiet one, of 30 beacons each. The busy one crosses from one area into another."""
+    """A busy line and a quiet one, of 30 beacons each. The busy one crosses into an area of another partition."""
 
     def __init__(self, open_service, config=None, names=None, hours_ago=0.4, register=True):
         names = names or {}
@@ -23,7 +23,7 @@ class Railway:
             Beacon(beacon, area, line, n / 2, trains, "Tours", "KVB", 47 + n / 200, 1 + (line == "B") / 10)
             for line, trains in (("A", 80), ("B", 8))
             for n, beacon in enumerate(self.lines[line])
-            for area in ["north" if line == "A" and n < 15 else "east"]
+            for area in ["north" if line == "A" and n < 15 else "south"]
         ]
         self.client = open_service(config, register=entries if register else None)
         self.time = int(time.time() - hours_ago * 3600) * 1000

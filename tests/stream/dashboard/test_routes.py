@@ -71,7 +71,7 @@ def test_a_strip_spans_areas_and_marks_a_fault_at_its_kilometre_point(make_railw
     network = railway.get("/ui/network")
     assert network["counts"] == {"beacons": 60, "likely": 1, "suspect": 0, "unseen": 30, "trains": 5, "lines": 2}
     worst, unseen = network["strips"]
-    assert (worst["line"], worst["areas"], worst["km"]) == ("A", ["east", "north"], [0, 14.5])
+    assert (worst["line"], worst["areas"], worst["km"]) == ("A", ["north", "south"], [0, 14.5])
     assert [(mark["beacon"], mark["cell"]) for mark in worst["marks"]] == [("A20", int(100 * 10 / 14.5))]
     assert (len(unseen["unseen_cells"]), unseen["marks"]) == (30, [])
     [mark] = network["map"]["marks"]
@@ -86,7 +86,7 @@ def test_a_beacon_is_read_from_the_partition_that_holds_it(make_railway):
     railway = make_railway()
     railway.run("T1")
     states = [railway.get("/ui/asset", kind="beacon", asset=name) for name in ("A0", "A29")]
-    assert [(state["area"], state["passages"]) for state in states] == [("north", 1), ("east", 1)]
+    assert [(state["area"], state["passages"]) for state in states] == [("north", 1), ("south", 1)]
     assert railway.get("/ui/asset", kind="beacon", asset="nothing") is None
     assert railway.get("/ui/search", q="A2")[0]["beacon"] == "A2"
 

@@ -109,6 +109,7 @@ class Surveyor:
     def _take(self, clock: Sequencer) -> Survey:
         lines, areas, parts, names, places = Names(), Names(), list[Rows](), [], []
         sightings: list[tuple[int, str, float, int]] = []
+        alarms_only = False
         for mirror in self._service.mirrors:
             with mirror.fresh("beacons", "views") as assets:
                 part = self._beacons(mirror, assets, max(clock.clock, 0), lines, areas)
@@ -117,6 +118,7 @@ class Surveyor:
                 parts.append(part)
                 places.append(place)
                 names.append(assets.beacons)
+                alarms_only |= bool(assets.network.beacons.used["alarms_only"].any())
                 views = current_views(assets.network.views.used)
                 trains = map(assets.trains.__getitem__, views["train"].tolist())
                 counts = views["passages"].tolist()
@@ -128,7 +130,9 @@ class Surveyor:
         for seen, train, faulty, count in sorted(sightings):
             passages[train] = passages.get(train, 0) + count
             fleet[train] = Train(faulty, faulty * fails * passages[train] / days, seen)
-        return Survey(max(clock.clock, 0), np.concatenate(parts), names, places, lines, areas, fleet)
+        beacons = np.concatenate(parts)
+        beacons["passed"] |= alarms_only  # in such a feed, a beacon that was never heard of is one that reads well
+        return Survey(max(clock.clock, 0), beacons, names, places, lines, areas, fleet)
 
     def _beacons(self, mirror: Mirror, assets: Assets, clock: int, lines: Names, areas: Names) -> Rows:
         table, listing = assets.network.beacons.used, self._listing(mirror.partition, assets)
@@ -148,8 +152,7 @@ class Surveyor:
         part["line"], part["area"] = line_rows[table["line"][rows]], area_rows[table["area"][rows]]
         part["faulty"], part["harm"] = np.maximum(1 - belief[:, 0], 0), fails * np.where(listed > 0, listed, observed)
         part["hard"] = belief[:, 2] > belief[:, 1]
-        # In a feed of alarms only, a beacon that was never heard of is one that reads well.
-        part["passed"] = (passages > 0) | alarms_only.any()
+        part["passed"] = passages > 0
         part["lat"], part["lon"] = listing["lat"][rows], listing["lon"][rows]
         return part
 
