@@ -30,12 +30,18 @@ def end_at(step: str, name: str, rig: Rig, _: random.Random) -> None:
 
 def freeze_at(step: str, rig: Rig, _: random.Random) -> None:
     """The worker holds a write ready while the others take over. When it wakes, that write must be refused."""
-    worker = _spring(rig, step, "SIGSTOP")
+    worker, role = _spring(rig, step, "SIGSTOP"), step.partition(":")[0]
     assert worker.process
+    redis, key = rig.database.redis, rig.database.key
+    written = {
+        "fleet": lambda: redis.hget(key("fleet", "head"), "token"),
+        "relay": lambda: redis.hget(key("cursors"), "kafka"),
+    }.get(role, rig.applied)
     try:
         rig.drain()
         rig.drain()
-        time.sleep(2)  # for the new fleet and relay, which drain() does not see
+        before = written()
+        eventually(lambda: written() != before)
     finally:
         worker.process.send_signal(signal.SIGCONT)
     eventually(lambda: (rig.folder / f"fenced-{worker.process.pid}").exists())

@@ -17,6 +17,7 @@ from beaconwatch.files.model_file import write_model
 from beaconwatch.records import Beacon
 from beaconwatch.store.database import Database
 from beaconwatch.store.embedded import socket_url
+from beaconwatch.store.shard import read_progress
 from devtools.chaos.feed import MODEL, Feed
 from devtools.chaos.proxy import LossyProxy
 from devtools.chaos.victim import Victim
@@ -94,14 +95,21 @@ class Rig:
         except redis.RedisError:
             return -1
 
+    def _rounds(self) -> list[int]:
+        try:
+            return [part.round for part in read_progress(self.database)]
+        except redis.RedisError:
+            return []
+
     def drain(self) -> None:
-        """Wait until as much is applied as had been sent by now, and then some, with every worker still up."""
+        """Wait until more is applied than had been sent, and each partition is past where any stood."""
         target = max(self.feed.passages, self.feed.quota, self.applied()) + 1
+        furthest = max(eventually(self._rounds))
 
         def caught_up() -> bool:
             assert self.feed.is_alive(), "the feed has stopped"
             for worker in self.workers:
                 assert worker.process and worker.process.poll() is None, f"a worker died:\n{worker.output[-3000:]}"
-            return self.applied() >= target
+            return self.applied() >= target and min(self._rounds(), default=0) > furthest
 
         eventually(caught_up, 600)

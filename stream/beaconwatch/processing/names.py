@@ -7,9 +7,11 @@ import numpy as np
 from beaconwatch_engine.arrays import Codes
 from beaconwatch_engine.diagnosis.state import NONE
 
+_NOT_YET = -2
+
 
 class Translation:
-    """Looks up a column of ids. A list of ids that is shared between batches is looked up only once."""
+    """Looks up a column of ids: only those that it uses, and only once while batches share their list of ids."""
 
     def __init__(self, look_up: Callable[[str], int]) -> None:
         self._look_up = look_up
@@ -19,10 +21,16 @@ class Translation:
     def __call__(self, names: list[str], codes: Codes) -> Codes:
         if names is not self._names:
             self._names, self._values = names, np.empty(0, np.int32)
-        # The reader may be adding to the list from another thread, hence the copy.
-        if fresh := names[len(self._values) :]:
-            self._values = np.concatenate([self._values, np.fromiter(map(self._look_up, fresh), np.int32, len(fresh))])
-        return self._values.take(codes)
+        if (more := len(names) - len(self._values)) > 0:
+            self._values = np.concatenate([self._values, np.full(more, _NOT_YET, np.int32)])
+        values = self._values.take(codes)
+        if values.min(initial=0) == _NOT_YET:
+            used = np.zeros(len(self._values), bool)
+            used[codes] = True
+            fresh = np.flatnonzero(used & (self._values == _NOT_YET))
+            self._values[fresh] = [self._look_up(names[code]) for code in fresh.tolist()]
+            values = self._values.take(codes)
+        return values
 
 
 class Names:

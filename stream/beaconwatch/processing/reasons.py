@@ -77,7 +77,7 @@ def beacon_withdrawn(probability: float, last_alarm: int | None, calendar: Calen
 
 def train_order(probability: float, recent: int, passages: int | None, area: str | None) -> str:
     """`recent` has a bit per passage, the latest lowest. `passages` is None in a log of alarms only."""
-    where = f" in area {area}" if area else ""
+    where = "" if not area else f" in {area}" if area.lower().startswith("area") else f" in area {area}"
     if passages is None:
         evidence = f"It alarmed again and again within minutes{where}"
     else:

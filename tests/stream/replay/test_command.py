@@ -42,6 +42,18 @@ def test_every_format_and_any_order_give_the_same_results(cli, tmp_path):
     assert "B5" in (tmp_path / "out" / "report.html").read_text()
 
 
+def test_spreading_areas_over_workers_changes_no_file(cli, tmp_path):
+    register = [{"beacon": f"B{number}", "area": f"A{number % 5}"} for number in range(11)]
+    inputs = write(tmp_path / "log.csv", RECORDS), "--beacons", write(tmp_path / "register.csv", register)
+    for workers in (1, 3):
+        assert (
+            cli("replay", *inputs, "--workers", workers, "--out", tmp_path / str(workers), "--json").json["beacons"]
+            == 12
+        )
+    for name in ("orders.csv", "beliefs.csv"):
+        assert (tmp_path / "1" / name).read_text() == (tmp_path / "3" / name).read_text()
+
+
 def test_bad_rows_and_duplicates_are_counted_and_the_rest_go_on(cli, tmp_path):
     bad = [RECORDS[0] | {"time": "2999-01-01T00:00:00Z"}, RECORDS[0] | {"alarm": "maybe"}]
     result = cli("replay", write(tmp_path / "log.csv", bad + RECORDS + RECORDS[:7]), "--out", tmp_path)

@@ -69,6 +69,15 @@ def test_a_beacon_and_a_train_can_be_looked_up_by_any_id(open_service):
     assert client.get("/v1/beacons/none").status_code == client.get("/v1/trains/none").status_code == 404
 
 
+def test_a_partition_holds_only_its_own_beacons(open_service):
+    client = open_service(register=[Beacon(name, ("north", "east")[index % 2]) for index, name in enumerate(LINE)])
+    send(client, traffic(START, 2))
+    assert [client.get(f"/v1/beacons/{name}").json()["passages"] for name in LINE] == [2] * len(LINE)
+    database = client.context.database
+    held = [name for part in range(4) for name in database.redis.lrange(database.key(part, "names", "beacons"), 1, -1)]
+    assert sorted(held) == sorted(name.encode() for name in LINE)
+
+
 def test_a_beacon_that_moves_to_another_area_keeps_its_belief_alarms_and_order(open_service):
     client = open_service(register=[Beacon(name, "north") for name in LINE])
     send(client, traffic(START, 4, {"B5"}))

@@ -136,7 +136,7 @@ class Surveyor:
 
     def _beacons(self, mirror: Mirror, assets: Assets, clock: int, lines: Names, areas: Names) -> Rows:
         table, listing = assets.network.beacons.used, self._listing(mirror.partition, assets)
-        # A partition may know the id of a beacon that it has never had to do with.
+        # A report alone, perhaps with a misspelt id, does not put a beacon on the network.
         own = (listing["listed"] | (table["passages"] > 0)) & (table["area"] != NONE)
         own[UNKNOWN_BEACON] = False
         rows, part = np.flatnonzero(own).astype(np.int32), np.empty(own.sum(), BEACON)

@@ -1,6 +1,5 @@
 """The network's strips and map, and the evidence about one asset."""
 
-from copy import copy
 from itertools import islice
 from typing import Annotated, Any
 
@@ -79,11 +78,7 @@ def asset_state(service: Service, surveys: Surveys, kind: AssetKind, asset: str)
     survey = _survey_with(surveys, kind, asset)
     if kind == "train":
         return get_train(service, asset) if asset in survey.trains else None
-    if (position := survey.find(asset)) is None:
-        return None
-    holder = copy(service)  # only the partition that holds the beacon is asked
-    holder.mirrors = [service.mirrors[survey.beacons["partition"][position]]]
-    return get_beacon(holder, asset)
+    return None if survey.find(asset) is None else get_beacon(service, asset)
 
 
 @router.get("/evidence")
