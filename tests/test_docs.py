@@ -26,7 +26,7 @@ def with_commands():
         yield pytest.param(page, id=page.name, marks=[pytest.mark.xdist_group("kafka")] * ("9092" in script(page)))
 
 
-@pytest.mark.parametrize("page", with_commands())
+@pytest.mark.parametrize("page", list(with_commands()))
 def test_the_commands_run(page, tmp_path, request):
     commands = script(page).replace("8000", str(free_port()))
     if "127.0.0.1:9092" in commands:

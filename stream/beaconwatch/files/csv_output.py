@@ -13,7 +13,10 @@ def as_text(cell: object) -> object:
 
 
 def write_rows(stream: TextIO, rows: Iterable[Sequence[object]]) -> None:
-    csv.writer(stream).writerows([as_text(cell) for cell in row] for row in rows)
+    # Most cells are numbers or start with a letter or digit, and a call for each would take most of the time.
+    csv.writer(stream).writerows(
+        [as_text(cell) if isinstance(cell, str) and not cell[:1].isalnum() else cell for cell in row] for row in rows
+    )
 
 
 def write_csv(path: Path, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from beaconwatch.files.csv_output import write_csv
 from beaconwatch.files.rejects import RejectLog
@@ -16,7 +17,6 @@ from beaconwatch.records import OrderChange, format_time, public
 from beaconwatch.replay.report import write_replay_report
 from beaconwatch.replay.run import Replay
 from beaconwatch_engine.arrays import Rows
-from beaconwatch_engine.diagnosis.state import NEVER
 
 ORDER_COLUMNS = ("order_id", "version", "time", "asset_kind", "asset", "status", "probability", "reason")
 ORDER_COLUMNS_AND_PLACE = (*ORDER_COLUMNS, "area", "line", "km", "fault")
@@ -74,13 +74,25 @@ def beliefs(replay: Replay) -> list[tuple[Any, ...]]:
     for assets in (processor.assets for processor in replay.pipeline.processors):
         held, belief = beacon_beliefs(assets, replay.last)
         state = assets.network.beacons.rows
-        columns: list[Rows] = [held, (1 - belief[:, 0]).round(6), belief[:, 1].round(6), belief[:, 2].round(6)]
-        more = (state[name][held] for name in ("area", "passages", "time"))
-        for row, *chances, area, passages, time in zip(*(c.tolist() for c in (*columns, *more)), strict=True):
-            seen = format_time(time) if passages and time != NEVER else None
-            rows.append(("beacon", assets.beacons[row], *chances, assets.areas[area], passages, seen))
+        passed, times = state["passages"][held], state["time"][held]
+        seen = np.datetime_as_string(times.clip(0).view("datetime64[ms]"), timezone="UTC")
+        rows += zip(
+            repeat("beacon"),
+            map(assets.beacons.names.__getitem__, held.tolist()),
+            *(chances.round(6).tolist() for chances in (1 - belief[:, 0], belief[:, 1], belief[:, 2])),
+            map(assets.areas.names.__getitem__, state["area"][held].tolist()),
+            passed.tolist(),
+            (text.replace(".000Z", "Z") for text in np.where(passed > 0, seen, "").tolist()),
+            strict=False,
+        )
         views = current_views(assets.network.views.used)
-        columns = [views["time"], views["train"], views["area"], train_faulty(views).round(6), views["passages"]]
+        columns: list[Rows] = [
+            views["time"],
+            views["train"],
+            views["area"],
+            train_faulty(views).round(6),
+            views["passages"],
+        ]
         for time, train, area, faulty, passages in zip(*(column.tolist() for column in columns), strict=True):
             sightings.append((time, assets.trains[train], assets.areas[area], faulty, passages))
     totals: Counter[str] = Counter()
