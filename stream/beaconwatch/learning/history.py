@@ -1,6 +1,6 @@
 """Passages, reports and the register, made into the blocks that the engine learns from."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,8 +19,6 @@ from beaconwatch_engine.diagnosis.model import LONE_ALARM, SILENT, Model
 from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.learning.block import Block, never_seen, prepare
 from beaconwatch_engine.learning.estimation import hourly_traffic
-from beaconwatch_engine.learning.fitting import expected_statistics
-from beaconwatch_engine.learning.statistics import Statistics
 from beaconwatch_engine.smoothing.stretch import Railway, Stretch
 
 BLOCK_PASSAGES = 2_000_000
@@ -35,22 +33,6 @@ class History:
     alarms: int = 0
     reports: int = 0
     notes: list[str] = field(default_factory=list)
-
-
-def passage_statistics(
-    model: Model,
-    passages: Iterable[Passages],
-    reports: Iterable[Report],
-    register: Sequence[Beacon],
-    config: Config,
-    *,
-    since: int | None = None,
-    until: int | None = None,
-    refit: Callable[[Statistics], Model] | None = None,
-) -> Statistics:
-    """The engine's `expected_statistics` of passages in any order. Memory stays flat however many they are."""
-    with history(passages, reports, register, config, model, in_order=False) as past:
-        return expected_statistics(model, past.blocks, since, until, refit)
 
 
 @contextmanager

@@ -5,12 +5,13 @@ import pytest
 
 from beaconwatch.config import Config, Policy, Service
 from beaconwatch.learning import history as history_module
-from beaconwatch.learning.history import history, passage_statistics
+from beaconwatch.learning.history import history
 from beaconwatch.learning.numbering import Numbering
 from beaconwatch.records import Beacon, Passages, Report
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import LONE_ALARM, Model
 from beaconwatch_engine.errors import InputError
+from beaconwatch_engine.learning.fitting import expected_statistics
 from beaconwatch_engine.smoothing.sum_product import BEACONS
 
 JANUARY = 20_454 * DAY
@@ -36,7 +37,8 @@ def while_alarming(log):
 
 
 def statistics(batches, reports=(), register=(), config=Config(), model=STEADY):  # noqa: B008
-    return passage_statistics(model, batches, reports, register, config)
+    with history(batches, reports, register, config, model, in_order=False) as past:
+        return expected_statistics(model, past.blocks)
 
 
 def assert_same(first, second, tolerance=1e-9):
