@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt --editable
+# On every core, and without the libraries' own tests, this takes a fraction of pip's time.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/(tests|plotly)/' .venv/lib engine stream || true
 
 .PHONY: demo test lint kafka chaos bench
 
@@ -32,10 +34,12 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[dev]"
+	@$(COMPILE)
 	@touch $@ .venv/installed
 
 # A yardstick only. Its own pins clash with ours.
