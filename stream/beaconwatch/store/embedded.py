@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import subprocess
-import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -35,7 +34,8 @@ def _socket(folder: Path) -> Path:
     if len(bytes(path)) <= LONGEST_SOCKET_PATH:
         return path
     digest = hashlib.sha256(bytes(path)).hexdigest()[:16]
-    return Path(tempfile.gettempdir()) / f"beaconwatch-{os.getuid()}-{digest}" / "socket"
+    # Not TMPDIR, which may be as long, and may differ for the process that takes a backup.
+    return Path("/tmp") / f"beaconwatch-{os.getuid()}-{digest}" / "socket"
 
 
 def is_running(folder: Path) -> bool:

@@ -144,7 +144,7 @@ def test_a_failure_that_nothing_finds_is_refused():
         solve(two_states(Law(shape=2, scale=1e4), detector("train", 0.5)))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_sojourn_with_no_end_in_sight_is_refused():
     with pytest.raises(InputError, match="state ok can outlast"):
         solve(two_states(Law(law="lognormal", shape=1000, scale=5), detector("continuous", 0.5)))

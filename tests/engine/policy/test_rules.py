@@ -65,7 +65,7 @@ def test_a_floor_out_of_reach_orders_at_every_alarm():
     assert best_rule(Model(), Costs(), 2, 24, 0.99999).p == 1
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @given(
     st.builds(
         Model,

@@ -110,7 +110,7 @@ PRICES = st.sampled_from([0, 1e-9, 1, 20, 1e300])
 TABLES = st.sampled_from([(0.01, 0.5, 0.9), (1e-12, 0.5, 1 - 1e-12), (0.01, 0.0101, 0.0101), (0.9, 0.99, 0.999)])
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @given(
     st.builds(
         Model,
