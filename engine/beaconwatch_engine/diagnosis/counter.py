@@ -78,6 +78,11 @@ def day_rule_is_met(alarms: Row, time: int, latest: int, day_starts: Times, mode
     A late alarm may complete a window that ends after its own day, up to the beacon's `latest` passage.
     """
     day = service_day(day_starts, time)
+    earliest, entries = day_starts[max(day - model.days + 1, 0)], 0
+    for entry in range(KEPT_ALARMS):
+        entries += (alarms.count[entry] > 0) & (alarms.time[entry] >= earliest)
+    if entries < model.p:  # as with most alarms, which then need no comparing of trains
+        return NONE
     for last in range(day, min(day + model.days, service_day(day_starts, max(time, latest)) + 1)):
         if trains_between(alarms, day_starts[max(last - model.days + 1, 0)], day_starts[last + 1]) >= model.p:
             return last

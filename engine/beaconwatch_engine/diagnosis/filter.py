@@ -137,7 +137,8 @@ def run(
         if known:
             kept = alarms[beacon_row]
             blame(kept, record_alarm(kept, time, train_row, day_starts, model), causes)
-            add_doubt(view, doubted, beacon_row, causes, carried_forward(message, share), share, background)
+            if belief[0] > 0.01 or causes[0] < 0.99:  # a sound train at a known fault leaves nothing to revise
+                add_doubt(view, doubted, beacon_row, causes, carried_forward(message, share), share, background)
             call_if_rule_met(calls, tally, beacon_row, beacon, kept, time, day_starts, model)
             call_if_suspect(calls, tally, beacon_row, beacon, model)
         call_if_train_faulty(calls, tally, view_row, view)

@@ -11,7 +11,10 @@ from beaconwatch_engine.compiled import inline
 from beaconwatch_engine.diagnosis.chains import FLOOR, HOURS, Row, advance_beacon
 from beaconwatch_engine.diagnosis.messages import tell_beacon
 from beaconwatch_engine.diagnosis.observation import count_passage
+from beaconwatch_engine.diagnosis.prefetch import prefetch
 from beaconwatch_engine.diagnosis.state import NEVER, NONE
+
+AHEAD = 8  # passages
 
 
 @inline
@@ -30,13 +33,18 @@ def apply_routine(
     model: Row,
 ) -> int:
     """Apply passages while they are routine. Returns the first that is not."""
-    silent, passes, small = model.silent, model.passes_interference, model.routine_below
+    # Read once: the compiler cannot know that writing a row leaves the model alone.
+    passes, small, missed = model.passes_interference, model.routine_below, model.train_missed
+    background, loudest = model.background, model.loudest_background
+    intermittent, hard = model.silent[1, 0], model.silent[2, 0]
+    train_rate, line_rate = model.train_rate, model.line_rate
     train_fails, line_jams = model.train_rate * model.train_share, model.line_rate * model.line_share
     forgets = max(model.train_rate, model.line_rate)
     first, likelihood = passage, tally.likelihood
     while passage < stop and likelihood >= 1e-200:
         at = np.uint64(passage)  # unsigned positions spare numba's check for negative ones
         time, beacon, train = times[at], beacons[np.uint32(beacon_rows[at])], trains[np.uint32(train_rows[at])]
+        prefetch(beacons, beacon_rows[np.uint64(min(passage + AHEAD, stop - 1))])
         if outcomes[at] or train.last_used_view == NONE:
             break
         view = views[np.uint32(train.last_used_view)]
@@ -55,23 +63,22 @@ def apply_routine(
             | (hours * forgets > 0.05)
         ):
             break
-        faulty = view.faulty_calm * (1 - model.train_rate * hours) + train_fails * hours
+        faulty = view.faulty_calm * (1 - train_rate * hours) + train_fails * hours
         if faulty + view.sound_jammed + view.faulty_jammed >= small:
             break
         jammed = 0.0
         if view.line != NONE:
             line = lines[np.uint32(view.line)]
             line_hours = (time - line.time) * HOURS
-            jammed = line.jammed * (1 - model.line_rate * line_hours) + line_jams * line_hours
+            jammed = line.jammed * (1 - line_rate * line_hours) + line_jams * line_hours
             if (line_hours < 0) | (line_hours > hours) | (jammed >= small):
                 break
             line.calm, line.jammed, line.time, line.dirty = 1 - jammed * passes, jammed * passes + FLOOR, time, 1
 
         advance_beacon(beacon, (time - beacon.time) * HOURS, model)
         beacon.time, beacon.alarms_only, all_well = time, 0, beacon.functional
-        sound = 1 - min(model.background * beacon.factor * view.factor, model.loudest_background)
-        chance = tell_beacon(beacon, (sound, silent[1, 0], silent[2, 0]))
-        missed = model.train_missed
+        sound = 1 - min(background * beacon.factor * view.factor, loudest)
+        chance = tell_beacon(beacon, (sound, intermittent, hard))
         likelihood *= chance * (1 - faulty * (1 - missed) - jammed * (1 - passes))
         faulty, jammed = faulty * missed + FLOOR, jammed * passes + FLOOR
         view.sound_calm, view.faulty_calm = 1 - faulty - jammed, faulty
