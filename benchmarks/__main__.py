@@ -6,7 +6,7 @@ import platform
 import sys
 
 ALL = ("diagnosis", "replay", "scale", "live", "recovery", "startup")
-ALL += ("smoother", "learning", "reading", "simulation", "dashboard", "backup", "studies")
+ALL += ("smoother", "learning", "reading", "simulation", "dashboard", "backup", "jobs", "studies")
 
 if unknown := set(sys.argv[1:]) - {*ALL, "quality"}:
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(ALL)} and quality")
