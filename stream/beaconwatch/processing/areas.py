@@ -5,6 +5,7 @@ One processor holds any set of areas. Areas share nothing, so how they are sprea
 
 from collections.abc import Iterable
 
+import msgspec
 import numpy as np
 
 from beaconwatch.processing import reasons
@@ -28,7 +29,7 @@ from beaconwatch.processing.handover import adopt, hand_over, release
 from beaconwatch.processing.journal import Journal
 from beaconwatch.processing.orders import OrderBook, stable_id
 from beaconwatch.processing.sequencer import rejected_passages
-from beaconwatch.records import DEFAULT_AREA, Notice, Passages, Report
+from beaconwatch.records import DEFAULT_AREA, Notice, Passages, Reject, Report, public
 from beaconwatch_engine.arrays import Codes, Mask, Times
 from beaconwatch_engine.diagnosis import calls
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
@@ -102,7 +103,10 @@ class AreaProcessor:
     def _apply_report(self, report: Report, step: Stamped) -> None:
         of_beacon = report.asset_kind == "beacon"
         row = (self.assets.beacons if of_beacon else self.assets.trains).row(report.asset)
-        if row == NONE:  # beyond the limit on assets, so it has no belief and no order
+        if row == NONE:
+            if of_beacon or self.first:
+                record = msgspec.json.encode(public(report)).decode()
+                self._outcome.rejects.append(Reject("reports", "", TOO_MANY, record, "reports"))
             return
         self.assets.fit()
         news = (self.dispatch.book if of_beacon else self.train_reports).is_news(report)

@@ -128,3 +128,14 @@ def test_a_long_gap_moves_the_clock_once_two_trains_agree():
     timeline = Timeline()
     timeline.feed(traffic(START, 2), traffic(START + 90 * DAY, 2))
     assert timeline.pipeline.sequencer.clock == START + 90 * DAY + HOUR + 11 * MINUTE
+
+
+def test_records_beyond_the_limit_on_assets_are_rejected_and_the_rest_go_on():
+    timeline = Timeline()
+    timeline.feed([(START, "T1", "known", 0)])
+    beacons = timeline.pipeline.processors[0].assets.beacons
+    beacons.limit = len(beacons)
+    timeline.feed([(START + 1, "T1", "new", 1), (START + 2, "T1", "known", 0)], report(START + 3, "new"))
+    assert timeline.outcome.passages == 1
+    assert [reject.kind for reject in timeline.outcome.rejects] == ["passages", "reports"]
+    assert all("too many assets" in reject.cause and '"new"' in reject.record for reject in timeline.outcome.rejects)
