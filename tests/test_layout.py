@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import beaconwatch_engine
@@ -19,3 +21,25 @@ def test_the_engine_imports_no_service_clock_or_file_code():
     files = list(Path(beaconwatch_engine.__file__).parent.rglob("*.py"))
     assert files
     assert {(path.name, name) for path in files for name in imports(path) if name not in ALLOWED} == set()
+
+
+def test_a_worker_starts_without_the_libraries_that_only_jobs_and_files_need():
+    """Together they would add a second to every restart."""
+    code = """
+import sys
+from beaconwatch.cli.main import tune_imports
+tune_imports()
+import beaconwatch.kafka.intake, beaconwatch.service.worker as worker
+from beaconwatch.config import Config
+from beaconwatch.service.context import Context
+from beaconwatch.store.database import Database
+worker.check_jobs(Config())
+worker.warm_up()
+worker.build_app(Context(Config(), Database("redis://127.0.0.1", "unused"), None))
+print(*sys.modules)
+"""
+    loaded = set(
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert "faust" in loaded
+    assert not loaded & {"pyarrow", "scipy.special", "scipy.sparse", "scipy.linalg", "kafka", "matplotlib"}

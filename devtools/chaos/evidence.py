@@ -14,9 +14,10 @@ from beaconwatch.processing.routes import Routes
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.records import public
 from beaconwatch.service.rounds import Round
+from beaconwatch.store.head import read_progress
 from beaconwatch.store.orders import newest_first
 from beaconwatch.store.outbox import Outbox, read_entries
-from beaconwatch.store.shard import Shard, read_progress
+from beaconwatch.store.shard import Shard
 from devtools.chaos.feed import MODEL
 from devtools.chaos.rig import NAMESPACE, Rig
 from devtools.topics import read_topic

@@ -17,7 +17,7 @@ from beaconwatch.files.model_file import write_model
 from beaconwatch.records import Beacon
 from beaconwatch.store.database import Database
 from beaconwatch.store.embedded import socket_url
-from beaconwatch.store.shard import read_progress
+from beaconwatch.store.head import read_progress
 from devtools.chaos.feed import MODEL, Feed
 from devtools.chaos.proxy import LossyProxy
 from devtools.chaos.victim import Victim

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
+import scipy
 
 from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.policy.window import check_rule, is_exact, until_met
@@ -61,7 +61,7 @@ def detection_simple(p: int, tp: float) -> float:
 def detection_paper(p: int, days: int, trains_per_day: float, tp: float) -> float:
     """Equation 16: p / (w TP) - 1/2, where w is the chance of p detections in one window (equation 15)."""
     fewer, extra = divmod(days * trains_per_day, 1)
-    within = [float(bdtrc(p - 1, int(trains), tp)) if trains >= p else 0 for trains in (fewer, fewer + 1)]
+    within = [float(scipy.special.bdtrc(p - 1, int(trains), tp)) if trains >= p else 0 for trains in (fewer, fewer + 1)]
     return _headways(p, tp * ((1 - extra) * within[0] + extra * within[1]))
 
 

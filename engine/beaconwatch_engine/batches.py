@@ -1,7 +1,7 @@
 """Confidence intervals from independent batches of a simulation."""
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from beaconwatch_engine.arrays import Floats
 from beaconwatch_engine.checks import check_range
@@ -13,4 +13,6 @@ def margin(batches: Floats, confidence: float) -> Floats:
     """Half the width of Student's interval for the mean along the first axis."""
     check_range("confidence", confidence, 0.5, 0.9999)
     count = len(batches)
-    return np.asarray(stdtrit(count - 1, (1 + confidence) / 2) * batches.std(axis=0, ddof=1) / np.sqrt(count))
+    return np.asarray(
+        scipy.special.stdtrit(count - 1, (1 + confidence) / 2) * batches.std(axis=0, ddof=1) / np.sqrt(count)
+    )

@@ -154,8 +154,8 @@ class Config(Section, frozen=True):
     columns: dict[str, str] = {}
 
 
-def load_config(path: Path | None) -> Config:
-    """The file's settings, overridden by variables such as BEACONWATCH_SERVICE__TIMEZONE."""
+def load_config(path: Path | None, policy: str | None = None) -> Config:
+    """The file's settings, overridden by variables such as BEACONWATCH_SERVICE__TIMEZONE, and by a kind of policy."""
     tables: dict[str, Any] = read_toml(path) if path else {}
     source = str(path or "")
     for name, value in sorted(os.environ.items()):
@@ -167,4 +167,5 @@ def load_config(path: Path | None) -> Config:
                     raise InputError(f"{name}: {section} is not a table")
             table[key] = value
             source += f" with {name}" if source else name
-    return convert(tables, Config, source)
+    config, replace = convert(tables, Config, source), msgspec.structs.replace
+    return replace(config, policy=replace(config.policy, kind=str(policy))) if policy else config

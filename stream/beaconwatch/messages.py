@@ -4,11 +4,8 @@ Bodies are first laid out as columns, by typed decoding where they are regular, 
 then checked at once by the rules that files follow. No bytes make a decoder raise.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
-from itertools import count
 from operator import attrgetter
 from typing import Any, ClassVar
 
@@ -30,16 +27,18 @@ from beaconwatch.files.values import (
     EMPTY,
     FLAGS,
     JSON_ERRORS,
-    Ids,
     are_plain,
     cell_text,
     choose,
     clean_id,
     complaint,
+    remembered_id,
     shown,
 )
 from beaconwatch.files.vocabulary import REPORT_FIELDS
 from beaconwatch.files.zones import to_utc
+from beaconwatch.ids import UNKNOWN, Ids, KnownIds, Spelling
+from beaconwatch.packed import scan_packed
 from beaconwatch.records import Passages, Report
 from beaconwatch_engine.arrays import Codes, Flags, Times
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
@@ -89,48 +88,30 @@ _decode_lone_row: Callable[[bytes], Any] = msgspec.json.Decoder(_LoneRow).decode
 _DECODE_MANY = [msgspec.json.Decoder(kind).decode for kind in (_Columns | list[_Row], _LoneColumns | list[_LoneRow])]
 
 
-def decode_passages(bodies: Sequence[bytes], latest: int, timezone: str) -> tuple[Passages, Times, list[Refusal]]:
+def decode_passages(
+    bodies: Sequence[bytes], latest: int, timezone: str, known: KnownIds | None = None
+) -> tuple[Passages, Times, list[Refusal]]:
     """The usable passages in the order received, the index of each one's body, and the refusals."""
-    columns: tuple[list[Any], ...] = ([], [], [], [])
-    time, train, beacon, alarm = columns
-    counts = [1] * len(bodies)
+    known = known or KnownIds()
+    known.forget_if_full()
     refusals: list[Refusal] = []
     problems: dict[int, str] = {}
-    decode, spare = _decode_row, _decode_lone_row
-    for index, body in enumerate(bodies):
-        try:
-            row = decode(body)
-        except _IRREGULAR:
-            try:
-                row = spare(body)
-                decode, spare = spare, decode  # the next body is likely of the same kind
-            except _IRREGULAR:
-                row = None
-        if row is not None:
-            time.append(row.time)
-            train.append(row.train)
-            beacon.append(row.beacon)
-            alarm.append(row.alarm)
-            continue
-        before = len(time)
-        try:
-            for column, values in zip(columns, _passage_columns(body, before, problems), strict=True):
-                column.extend(values)
-        except JSON_ERRORS as error:
-            refusals.append(whole_refusal(index, body, error))
-        counts[index] = len(time) - before
-
-    moments = _read_times(time, latest, timezone, problems)
-    train_codes, trains = _read_ids("train", train, problems)
-    beacon_codes, beacons = _read_ids("beacon", beacon, problems)
-    flags = _read_alarms(alarm, problems)
-    passages = Passages(moments, train_codes, beacon_codes, flags, trains, beacons)
+    train: list[Any] | Spelling
+    beacon: list[Any] | Spelling
+    alarm: Any
+    if len(bodies) == 1 and (packed := scan_packed(bodies[0])) and packed.time.max() <= latest:
+        (moments, train, beacon, alarm), counts = packed, [len(packed.time)]
+    else:
+        time, train, beacon, alarm, counts = _lay_out(bodies, refusals, problems)
+        moments = _read_times(time, latest, timezone, problems)
+    codes = _read_ids("train", train, known.trains, problems), _read_ids("beacon", beacon, known.beacons, problems)
+    passages = Passages(moments, *codes, _read_alarms(alarm, problems), known.trains, known.beacons)
     origins = np.repeat(np.arange(len(bodies)), counts)
     if problems:
         refusals += refuse_records(bodies, origins, problems)
         refusals.sort(key=lambda refusal: refusal.body)
-        kept = np.delete(np.arange(len(time)), list(problems))
-        passages, origins = _without_unused_ids(passages[kept]), origins[kept]
+        kept = np.delete(np.arange(len(moments)), list(problems))
+        passages, origins = passages[kept], origins[kept]
     return passages, origins, refusals
 
 
@@ -183,6 +164,37 @@ def encode_passages(passages: Passages) -> bytes:
     return msgspec.json.encode(records)
 
 
+def _lay_out(bodies: Sequence[bytes], refusals: list[Refusal], problems: dict[int, str]) -> tuple[list[Any], ...]:
+    """Time, train, beacon and alarm, and the number of passages in each body."""
+    columns: tuple[list[Any], ...] = ([], [], [], [])
+    time, train, beacon, alarm = columns
+    counts = [1] * len(bodies)
+    decode, spare = _decode_row, _decode_lone_row
+    for index, body in enumerate(bodies):
+        try:
+            row = decode(body)
+        except _IRREGULAR:
+            try:
+                row = spare(body)
+                decode, spare = spare, decode  # the next body is likely of the same kind
+            except _IRREGULAR:
+                row = None
+        if row is not None:
+            time.append(row.time)
+            train.append(row.train)
+            beacon.append(row.beacon)
+            alarm.append(row.alarm)
+            continue
+        before = len(time)
+        try:
+            for column, values in zip(columns, _passage_columns(body, before, problems), strict=True):
+                column.extend(values)
+        except JSON_ERRORS as error:
+            refusals.append(whole_refusal(index, body, error))
+        counts[index] = len(time) - before
+    return *columns, counts
+
+
 def _passage_columns(body: bytes, first: int, problems: dict[int, str]) -> list[Any]:
     """Time, train, beacon and alarm of a body whose records take the rows from `first` on."""
     for decode in _DECODE_MANY:
@@ -218,26 +230,40 @@ def _read_times(values: list[Any], latest: int, timezone: str, problems: dict[in
     return stamps.time
 
 
-def _read_ids(name: str, values: list[Any], problems: dict[int, str]) -> tuple[Codes, list[str]]:
-    with suppress(TypeError):  # a list or an object among them
-        positions: dict[Any, int] = defaultdict(count().__next__)
-        codes = np.fromiter(map(positions.__getitem__, values), np.int32, len(values))
-        if are_plain(positions):
-            return codes, list(positions)
-    ids = Ids()
+def _read_ids(name: str, values: list[Any] | Spelling, ids: Ids, problems: dict[int, str]) -> Codes:
+    """An id that is known has passed the rules already."""
+    try:
+        codes = ids.find(values if isinstance(values, Spelling) else Spelling.of(values))
+    except TypeError:
+        codes = np.full(len(values), UNKNOWN, np.int32)
+    if rows := np.flatnonzero(codes == UNKNOWN).tolist():
+        causes: dict[int, str] = {}
+        codes[rows] = _read_new_ids(name, [values[row] for row in rows], ids, causes)
+        for index, cause in causes.items():
+            problems.setdefault(rows[index], cause)
+    return codes
+
+
+def _read_new_ids(name: str, values: list[Any], ids: Ids, problems: dict[int, str]) -> Codes:
+    if are_plain(values):
+        return ids.add(Spelling.of(values))
     if bool in map(type, values):  # which as a key is the same as 0 or 1
         values = [(value,) if type(value) is bool else value for value in values]
-    return _look_up(name, values, lambda value: ids["" if value is _UNKNOWN else _read_id(value)], problems), ids.names
+    names = [""]  # for the rows that are refused
 
+    def note(value: Any) -> int:
+        names.append("" if value is _UNKNOWN else _read_id(value))
+        return len(names) - 1
 
-_remembered_id = lru_cache(maxsize=1 << 17)(clean_id)
+    positions = _look_up(name, values, note, problems)
+    return ids.add(Spelling.of(names)).take(positions, mode="clip")
 
 
 def _read_id(value: Any) -> str:
     if isinstance(value, tuple):
         raise ValueError("is not text")
     text = value if type(value) is str else cell_text(value)
-    if not (name := _remembered_id(text) if len(text) < 200 else clean_id(text)):
+    if not (name := remembered_id(text)):
         raise ValueError(EMPTY)
     return name
 
@@ -284,10 +310,3 @@ def _look_up(name: str, values: list[Any], rule: Callable[[Any], int], problems:
     for row in np.flatnonzero(found < 0).tolist() if causes else ():
         problems.setdefault(row, causes[values[row]])
     return found
-
-
-def _without_unused_ids(passages: Passages) -> Passages:
-    trains, train = np.unique(passages.train, return_inverse=True)
-    beacons, beacon = np.unique(passages.beacon, return_inverse=True)
-    names = [passages.trains[code] for code in trains], [passages.beacons[code] for code in beacons]
-    return Passages(passages.time, train.astype(np.int32), beacon.astype(np.int32), passages.alarm, *names)

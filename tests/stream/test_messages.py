@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beaconwatch.messages import decode_passages, decode_reports, encode_passages
+from beaconwatch.processing.events import Settings
+from beaconwatch.processing.pipeline import Pipeline
 from beaconwatch.records import Passages, Report
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
 from tests.stream.files.reading import ms, rows_of
@@ -116,7 +118,9 @@ def test_refusals_do_not_multiply_the_size_of_a_body():
 
 def test_a_refused_record_leaves_no_id_behind():
     passages, *_ = decode_passages([json.dumps([GOOD | {"train": "ghost", "alarm": 5}, GOOD]).encode()], LATEST, "UTC")
-    assert passages.trains == ["T1"]
+    pipeline = Pipeline(Settings(), [])
+    pipeline.feed([passages])
+    assert pipeline.processors[0].assets.trains.names == ["T1"]
 
 
 @given(st.lists(st.tuples(st.integers(0, LATEST), *[st.integers(0, 2)] * 3), max_size=6))

@@ -11,8 +11,8 @@ from beaconwatch_engine.compiled import inline
 from beaconwatch_engine.diagnosis.chains import FLOOR, HOURS, Row, advance_beacon
 from beaconwatch_engine.diagnosis.messages import tell_beacon
 from beaconwatch_engine.diagnosis.observation import count_passage
-from beaconwatch_engine.diagnosis.prefetch import prefetch
 from beaconwatch_engine.diagnosis.state import NEVER, NONE
+from beaconwatch_engine.prefetch import prefetch
 
 AHEAD = 8  # passages
 

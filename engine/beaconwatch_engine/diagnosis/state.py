@@ -122,6 +122,7 @@ class Table:
         self.blank["dirty"] = 1
         self.rows: Rows = np.zeros(0, layout)
         self.size = 0
+        self.dirty_offset: int = self.blank.dtype.fields["dirty"][1]  # type: ignore[index]
 
     @property
     def used(self) -> Rows:

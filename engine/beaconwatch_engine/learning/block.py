@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from beaconwatch_engine.arrays import HOUR, MINUTE, Codes, Floats, Rows, Times
 from beaconwatch_engine.diagnosis.model import SILENT, Model
@@ -31,7 +31,7 @@ class Block:
     beacon: Codes
     train: Codes
     noise: Floats  # the chance, as last found, that the passage raised a background alarm
-    meetings: csr_array | None  # passages by beacon and train; None for a log of alarms only
+    meetings: "scipy.sparse.csr_array | None"  # passages by beacon and train; None for a log of alarms only
     minutes: Rows  # those with a record in the log
     checkpoint: Sequence[Floats]
 
@@ -62,7 +62,7 @@ def prepare(stretch: Stretch, model: Model, last_seen: Sequence[Times]) -> Block
         of_beacon, of_train = _nearby(stretch, stretch.beacon, beacons), _nearby(stretch, stretch.train, trains)
         joined |= (of_train >= 2 * CLUSTER) | (np.minimum(of_beacon, of_train) >= CLUSTER)
         known = stretch.beacon != NONE
-        meetings = csr_array(
+        meetings = scipy.sparse.csr_array(
             (np.ones(known.sum(), np.float32), (stretch.beacon[known], stretch.train[known])), shape=(beacons, trains)
         ).astype(float)
     passages = stretch[joined]

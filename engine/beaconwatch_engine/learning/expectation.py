@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from beaconwatch_engine.arrays import Codes, Floats
 from beaconwatch_engine.diagnosis.model import Model
@@ -134,6 +134,6 @@ def _by_asset(causes: Floats, tally: Tally, asset: Codes, noise: Floats) -> Asse
     return AssetCounts(causes[ALARMS], passages, passages[:, 0].copy(), squares)
 
 
-def _mean_factor(meetings: csr_array, others: OwnOdds) -> Floats:
+def _mean_factor(meetings: "scipy.sparse.csr_array", others: OwnOdds) -> Floats:
     """The own factor of those that each asset met, on average."""
     return np.asarray(meetings @ others.factors / np.maximum(meetings @ np.ones(meetings.shape[1]), 1))

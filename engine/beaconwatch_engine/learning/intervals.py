@@ -10,7 +10,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+import scipy
 
 from beaconwatch_engine.arrays import DAY, Floats
 from beaconwatch_engine.diagnosis.model import Model
@@ -139,10 +139,14 @@ def _between_assets(expected: Expected, chances: Floats) -> Floats:
 
 def _rate_bounds(rates: Floats, events: Floats) -> tuple[Floats, Floats]:
     """Garwood's interval for a Poisson count."""
-    return rates * gammaincinv(events, TAIL) / events, rates * gammaincinv(events + 1, 1 - TAIL) / events
+    return rates * scipy.special.gammaincinv(events, TAIL) / events, rates * scipy.special.gammaincinv(
+        events + 1, 1 - TAIL
+    ) / events
 
 
 def _chance_bounds(chances: Floats, trials: Floats) -> tuple[Floats, Floats]:
     """Clopper and Pearson's interval for a binomial count."""
     yes, no = np.maximum(chances, 1e-12) * trials, (1 - chances) * trials
-    return betaincinv(yes, no + 1, TAIL) * (chances > 0), betaincinv(yes + 1, no, 1 - TAIL) * (chances > 0)
+    return scipy.special.betaincinv(yes, no + 1, TAIL) * (chances > 0), scipy.special.betaincinv(
+        yes + 1, no, 1 - TAIL
+    ) * (chances > 0)

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.policy.costs import Costs
@@ -52,7 +52,9 @@ def roc_tp(fp: float, through: tuple[float, float]) -> float:
         raise InputError(f"a ROC curve needs 0 < fp < tp < 1, not fp {through[0]} and tp {through[1]}")
     if not 0 <= fp <= 1:
         raise InputError(f"fp must be between 0 and 1, not {fp}")
-    return float(ndtr(ndtri(fp) + ndtri(through[1]) - ndtri(through[0])))
+    return float(
+        scipy.special.ndtr(scipy.special.ndtri(fp) + scipy.special.ndtri(through[1]) - scipy.special.ndtri(through[0]))
+    )
 
 
 def cheapest_fp(beacon: TwoStateBeacon, costs: Costs, p: int, through: tuple[float, float]) -> float:
@@ -60,6 +62,8 @@ def cheapest_fp(beacon: TwoStateBeacon, costs: Costs, p: int, through: tuple[flo
     low, high = -8.0, 8.0
     for points in (161, 21, 21, 21):
         grid, step = np.linspace(low, high, points, retstep=True)
-        best = min(grid, key=lambda at: beacon.cost(costs, p, ndtr(at), roc_tp(ndtr(at), through)))
+        best = min(
+            grid, key=lambda at: beacon.cost(costs, p, scipy.special.ndtr(at), roc_tp(scipy.special.ndtr(at), through))
+        )
         low, high = best - step, best + step
-    return float(ndtr(best))
+    return float(scipy.special.ndtr(best))

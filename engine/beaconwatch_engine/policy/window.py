@@ -9,8 +9,7 @@ from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import splu
+import scipy
 
 from beaconwatch_engine.arrays import Floats, Times
 from beaconwatch_engine.errors import InputError
@@ -69,7 +68,7 @@ def until_met(
 
     held, source, alarms, target = _histories(p, periods)
     rows, columns = np.indices((states, states))
-    moves = csc_array(
+    moves = scipy.sparse.csc_array(
         (
             by_alarms(whole_day)[alarms].ravel() * (1 - _LEAK),
             ((source[:, None, None] * states + rows).ravel(), (target[:, None, None] * states + columns).ravel()),
@@ -77,8 +76,12 @@ def until_met(
         shape=(len(held) * states,) * 2,
     )
     daily = whole_day[:size, size:].reshape(p, states, -1)[p - 1 - held]
-    system = eye_array(len(held) * states, format="csc") - moves
-    ahead = splu(system, diag_pivot_thresh=0).solve(daily.reshape(len(held) * states, -1)).reshape(daily.shape)
+    system = scipy.sparse.eye_array(len(held) * states, format="csc") - moves
+    ahead = (
+        scipy.sparse.linalg.splu(system, diag_pivot_thresh=0)
+        .solve(daily.reshape(len(held) * states, -1))
+        .reshape(daily.shape)
+    )
     return np.asarray(
         part_day[size - states, size:] + np.einsum("cj,cjt->t", by_alarms(part_day)[:, 0], ahead[target[:p]])
     )

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy import special
+import scipy
 
 from beaconwatch_engine.errors import InputError
 
@@ -21,7 +21,7 @@ def rate_upper_bound(failures: int, unit_hours: float, confidence: float = CONFI
         raise InputError(f"`unit_hours` is {unit_hours:g}, and must be above 0")
     if not 0.5 <= confidence < 1:
         raise InputError(f"`confidence` is {confidence:g}, and must be at least 0.5 and below 1")
-    return float(special.gammaincinv(failures + 1, confidence)) / unit_hours
+    return float(scipy.special.gammaincinv(failures + 1, confidence)) / unit_hours
 
 
 def rate_from_interval(maintenance_interval: float) -> float:

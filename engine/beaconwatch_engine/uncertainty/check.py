@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
-from scipy.stats import qmc
+import scipy
 
 from beaconwatch_engine.arrays import Floats, Mask
 from beaconwatch_engine.errors import InputError
@@ -17,7 +16,6 @@ SAMPLES = 2**18
 _DEVIATION_SLACK = 3  # a variance is a polynomial of twice the mean's degree, and an error bar needs less precision
 _SEQUENCES = 8  # scrambled independently, so that their spread measures the error of sampling
 _BATCH = 1024
-_STUDENT = float(special.stdtrit(_SEQUENCES - 1, 0.995))
 
 
 @dataclass(frozen=True)
@@ -69,14 +67,16 @@ def checked_estimate(
     joint = JointLaw(inputs, correlations)
     estimate = estimate_under(function, joint, degree)
     width = len(joint.laws)
-    sequences = [qmc.Sobol(max(width, 1), seed=rng) for rng in np.random.default_rng(seed).spawn(_SEQUENCES)]
+    sequences = [
+        scipy.stats.qmc.Sobol(max(width, 1), seed=rng) for rng in np.random.default_rng(seed).spawn(_SEQUENCES)
+    ]
     batch = min(_BATCH, 1 << (samples // _SEQUENCES).bit_length() - 1)
     sums = np.zeros((2, _SEQUENCES, *estimate.mean.shape))
     drawn = 0
     while True:
         for _ in range(max(drawn // batch, 1)):
             for index, sequence in enumerate(sequences):
-                normal = special.ndtri(sequence.random(batch)[:, :width] + 2.0**-31)  # the middle of each cell
+                normal = scipy.special.ndtri(sequence.random(batch)[:, :width] + 2.0**-31)  # the middle of each cell
                 errors = evaluate(function, joint, normal) - estimate.mean
                 sums[:, index] += errors.sum(axis=0), (errors**2).sum(axis=0)
             drawn += batch
@@ -95,7 +95,8 @@ def _compare(estimate: Estimate, errors: Floats, squares: Floats, samples: int, 
     """`errors` and `squares` are each sequence's first two moments about the estimated mean."""
 
     def margin(values: Floats) -> Floats:
-        return np.asarray(_STUDENT * values.std(axis=0, ddof=1) / np.sqrt(_SEQUENCES))
+        student = scipy.special.stdtrit(_SEQUENCES - 1, 0.995)
+        return np.asarray(student * values.std(axis=0, ddof=1) / np.sqrt(_SEQUENCES))
 
     bias = errors.mean(axis=0)
     variances = np.maximum(squares - 2 * bias * errors + bias**2, 0)

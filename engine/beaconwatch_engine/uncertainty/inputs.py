@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from beaconwatch_engine.arrays import Floats
 from beaconwatch_engine.errors import InputError
@@ -62,7 +62,7 @@ class JointLaw:
 def from_normal(law: Law, scores: Floats) -> Floats:
     """The law's values at the quantiles of standard normal scores. Each tail is read from its own end."""
     lower, upper = (law.ppf, law.isf) if hasattr(law, "ppf") else (law.icdf, law.iccdf)
-    tail = special.ndtr(-np.minimum(np.abs(scores), _FARTHEST))
+    tail = scipy.special.ndtr(-np.minimum(np.abs(scores), _FARTHEST))
     with np.errstate(all="ignore"):
         if not scores.shape:
             return np.asarray((upper if scores > 0 else lower)(tail), float)
@@ -79,7 +79,7 @@ def _normal_correlation(one: Law, other: Law, wanted: float, label: str) -> floa
     for law in (one, other):
         if not 0 < (law.var() if hasattr(law, "var") else law.variance()) < np.inf:
             raise InputError(f"{label} is not defined: each law needs a finite variance above zero")
-    nodes, weights = special.roots_hermitenorm(_NODES)
+    nodes, weights = scipy.special.roots_hermitenorm(_NODES)
     weights /= weights.sum()
     grid = np.outer(weights, weights)
 
@@ -98,4 +98,4 @@ def _normal_correlation(one: Law, other: Law, wanted: float, label: str) -> floa
         raise InputError(f"{label} is {wanted}, but these two laws allow only {least:.3f} to {most:.3f}")
     if not least < wanted < most:
         return float(np.sign(wanted))
-    return float(optimize.brentq(lambda normal: reached(normal) - wanted, -1, 1, xtol=1e-10))
+    return float(scipy.optimize.brentq(lambda normal: reached(normal) - wanted, -1, 1, xtol=1e-10))

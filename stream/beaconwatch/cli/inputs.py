@@ -4,10 +4,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
-
-from beaconwatch.cli.options import PolicyChoice
-from beaconwatch.config import Config, load_config
+from beaconwatch.config import Config
 from beaconwatch.files.options import ReadOptions, read_options
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
@@ -26,17 +23,13 @@ class Inputs:
 
 
 def read_inputs(
-    config_file: Path | None,
+    config: Config,
     columns: list[str] | None = None,
     reports: Path | None = None,
     beacons: Path | None = None,
     timetable: Path | None = None,
-    policy: PolicyChoice | None = None,
 ) -> Inputs:
-    config, rejects = load_config(config_file), RejectLog()
-    if policy:
-        chosen = msgspec.structs.replace(config.policy, kind=policy.value)
-        config = msgspec.structs.replace(config, policy=chosen)
+    rejects = RejectLog()
     options = read_options(config, columns, config.service.latest(time.time()))
     register = read_register(beacons, options, rejects) if beacons else []
     if timetable:

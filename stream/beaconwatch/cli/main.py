@@ -6,6 +6,7 @@ import io
 import pkgutil
 import signal
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -50,12 +51,18 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, (InputError, *bad_path)) else 1)
 
 
-class _WithoutPandas:
-    """Nothing here uses pandas, but pyarrow spends half a second importing it wherever it is installed."""
+class _WithoutProbes:
+    """Libraries import these only to see if they are there, which takes most of a second: nothing here needs them."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> None:
-        if name == "pandas":
+        callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(sys._getframe()))
+        if name in ("pandas", "httpx._main", "pydantic.v1") or (name == "scipy.linalg" and "_check_blas" in callers):
             raise ModuleNotFoundError(name, name=name)
+
+
+def tune_imports() -> None:
+    sys.meta_path.insert(0, _WithoutProbes())
+    gc.set_threshold(200_000)  # importing numba sets off hundreds of collections that find nothing
 
 
 def run() -> None:
@@ -63,8 +70,7 @@ def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an accented id must not crash an ASCII terminal
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed
-    sys.meta_path.insert(0, _WithoutPandas())
-    gc.set_threshold(50_000)  # importing numba sets off hundreds of collections that find nothing
+    tune_imports()
     try:
         main()
     finally:

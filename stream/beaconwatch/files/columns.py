@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from beaconwatch.files.fields import Field
-from beaconwatch.files.grid import Arrow, numbers, text_bytes
+from beaconwatch.files.grid import Arrow, numbers, strings, text_bytes
 from beaconwatch.files.numerals import parse_km, parse_number
-from beaconwatch.files.values import EMPTY, FLAGS, NO_VALUE, PLAIN_BYTES, choose, clean_id, complaint
+from beaconwatch.files.values import EMPTY, FLAGS, NO_VALUE, PLAIN_BYTES, choose, complaint, remembered_id
 from beaconwatch.records import MAX_ID_LENGTH
 from beaconwatch_engine.arrays import Codes, Floats, Mask, Times
 from beaconwatch_engine.errors import InputError
@@ -19,18 +20,24 @@ Problems: TypeAlias = dict[int, str]  # by row
 
 _PLAIN_BYTES = np.zeros(256, np.bool_)
 _PLAIN_BYTES[list(PLAIN_BYTES)] = True
+_STARTS_NO_VALUE = np.zeros(256, np.bool_)
+_STARTS_NO_VALUE[[ord(text[0]) for text in NO_VALUE if text]] = True
+_LONGEST_NO_VALUE = max(map(len, NO_VALUE))
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Text, as positions in a list of names. An empty cell is "", and a name may be listed twice."""
+    """Text, as positions in an array of strings. An empty cell is "", and a string may be unused or listed twice."""
 
     codes: Codes
-    names: list[str]
-    sifted: bool = False  # rows were left out, so some names may be unused
+    strings: Arrow
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.strings.to_pylist()  # type: ignore[no-any-return]  # to_numpy would import pandas
 
     def __getitem__(self, rows: Mask | Times) -> "Labels":
-        return Labels(self.codes[rows], self.names, sifted=True)
+        return Labels(self.codes[rows], self.strings)
 
     def tolist(self, empty: str | None = None) -> list[Any]:
         names = np.array(self.names, object)
@@ -40,21 +47,24 @@ class Labels:
 
 def read_text(field: Field, cells: Arrow, problems: Problems) -> Labels:
     codes, distinct = _distinct(cells)
-    names = distinct.to_pylist()  # to_numpy would import pandas wherever that is installed
     data, bounds = text_bytes(distinct)
-    odd = np.diff(bounds) > MAX_ID_LENGTH
-    odd[np.searchsorted(bounds, np.flatnonzero(~_PLAIN_BYTES[data]), "right") - 1] = True
-    suspects = np.flatnonzero(odd).tolist()
-    if not NO_VALUE.isdisjoint(names):
-        suspects += [code for code, name in enumerate(names) if name in NO_VALUE and not odd[code]]
-    for code, name in _apply(field, lambda text: clean_id(text) or None, names, suspects, codes, problems).items():
+    lengths = np.diff(bounds)
+    odd = (lengths == 0) | (lengths > MAX_ID_LENGTH)
+    if data.tobytes().translate(None, PLAIN_BYTES):
+        odd[np.searchsorted(bounds, np.flatnonzero(~_PLAIN_BYTES[data]), "right") - 1] = True
+    short = np.flatnonzero(~odd & (lengths <= _LONGEST_NO_VALUE))
+    odd[short] = _STARTS_NO_VALUE[data[bounds[short]]]
+    if not odd.any():
+        return Labels(codes, distinct)
+    names, suspects = distinct.to_pylist(), np.flatnonzero(odd).tolist()
+    for code, name in _apply(field, lambda text: remembered_id(text) or None, names, suspects, codes, problems).items():
         names[code] = name or ""
-    return Labels(codes, names)
+    return Labels(codes, strings(names))
 
 
 def read_choice(field: Field, cells: Arrow, problems: Problems) -> Labels:
     codes, meanings = _read_words(field, cells, field.choices or {}, problems)
-    return Labels(codes, [meaning or "" for meaning in meanings])
+    return Labels(codes, strings([meaning or "" for meaning in meanings]))
 
 
 def read_flag(field: Field, cells: Arrow, problems: Problems) -> Any:

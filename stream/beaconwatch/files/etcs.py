@@ -11,7 +11,7 @@ import numpy as np
 
 from beaconwatch.files.columns import Labels
 from beaconwatch.files.fields import Field, Schema
-from beaconwatch.files.grid import Block, Grid, Task, Wanted
+from beaconwatch.files.grid import Block, Grid, Task, Wanted, strings
 from beaconwatch.files.reader import Rows, TableReader
 from beaconwatch.files.values import fold
 from beaconwatch.files.vocabulary import RECORDER_VARIABLES, TIME, TRAIN
@@ -130,7 +130,7 @@ def read_records(reader: TableReader, rows: Rows, left_out: Counter[str]) -> dic
     return {
         "time": rows.columns["time"][wanted],
         "train": rows.columns["train"][wanted],
-        "beacon": Labels(codes.ravel().astype(np.int32), names),
+        "beacon": Labels(codes.ravel().astype(np.int32), strings(names)),
         "alarm": alarm[wanted].astype(np.uint8),
     }
 

@@ -12,6 +12,7 @@ from beaconwatch_engine.errors import InputError
 
 Kind: TypeAlias = Literal["text", "number", "integer", "km", "flag", "choice", "time"]
 
+NO_TIME = -(2**63)  # an empty cell in an optional column of times
 NO_COLUMN = "-"  # --column alarm=- says that there is none
 DATE_HEADERS = ("date", "jour", "day", "date passage", "date de passage", "date intervention", "date d'intervention")
 ZONE_HEADERS = ("timezone", "tz", "utc offset", "fuseau", "fuseau horaire", "décalage utc")

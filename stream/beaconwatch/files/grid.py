@@ -15,6 +15,7 @@ Wanted: TypeAlias = Mapping[int, Kind | None]  # columns by position; a kind is 
 
 TITLE_ROWS = 100  # the header is among a file's first rows
 BLOCK_ROWS = 1 << 17
+LABELLED = ("text", "flag", "choice")  # the kinds whose cells may come as a dictionary array
 
 
 @dataclass

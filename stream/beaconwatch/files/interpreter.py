@@ -12,7 +12,7 @@ import numpy as np
 from beaconwatch.files import columns, times
 from beaconwatch.files.columns import Problems
 from beaconwatch.files.conventions import decimal_marks, settle_date_order
-from beaconwatch.files.fields import Field, Kind, Schema
+from beaconwatch.files.fields import NO_TIME, Field, Kind, Schema
 from beaconwatch.files.grid import Arrow, Block, Grid, Task, Wanted
 from beaconwatch.files.numerals import LETTERED_POINT
 from beaconwatch.files.options import DateOrder, ReadOptions
@@ -25,7 +25,6 @@ from beaconwatch_engine.errors import InputError
 
 T = TypeVar("T")
 
-NO_TIME = np.iinfo(np.int64).min  # an empty cell in an optional column of times
 _NUMERIC = ("number", "integer", "km")
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from beaconwatch.files.fields import Kind
-from beaconwatch.files.grid import BLOCK_ROWS, Arrow, Block, Grid, Task, Wanted, strings
+from beaconwatch.files.grid import BLOCK_ROWS, LABELLED, Arrow, Block, Grid, Task, Wanted, strings
 from beaconwatch.files.sources import Source, damaged
 from beaconwatch.files.values import cell_text
 
@@ -21,14 +21,18 @@ class Parquet(Grid):
     def __init__(self, source: Source) -> None:
         self._source = source
         try:
-            self.headers = parquet.read_schema(source.path).names
+            schema = parquet.read_schema(source.path)
+            self.headers = schema.names
+            self._texts = {field.name for field in schema if pa.types.is_string(field.type)}
         except _DAMAGE as error:
             raise damaged(source.name, error) from None
 
     def tasks(self, wanted: Wanted) -> Iterator[Task]:
         names = [self.headers[index] for index in wanted]
+        labelled = self._texts & {self.headers[index] for index, kind in wanted.items() if kind in LABELLED}
         try:
-            with parquet.ParquetFile(self._source.path, pre_buffer=False, buffer_size=1 << 20) as file:
+            options = {"read_dictionary": list(labelled), "pre_buffer": False, "buffer_size": 1 << 20}
+            with parquet.ParquetFile(self._source.path, **options) as file:
                 rows = 0
                 for batch in file.iter_batches(BLOCK_ROWS, columns=names, use_threads=False):
                     rows += batch.num_rows
@@ -52,6 +56,12 @@ class Parquet(Grid):
 
 def _plain(column: Arrow, kind: Kind | None) -> Arrow:
     """Timestamps in milliseconds where times are wanted, and anything else as text."""
+    if kind in LABELLED and not column.null_count:
+        if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
+            column = column.dictionary_encode()
+        if pa.types.is_dictionary(column.type):  # each distinct value is made text once
+            codes = column.indices.cast(pa.int32())
+            return pa.DictionaryArray.from_arrays(codes, _plain(column.dictionary, None), safe=False)
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if pa.types.is_timestamp(column.type):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import chain, compress
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -14,13 +14,15 @@ from beaconwatch.files import etcs
 from beaconwatch.files.columns import Labels
 from beaconwatch.files.fields import NO_COLUMN, Schema
 from beaconwatch.files.formats import open_grid
+from beaconwatch.files.grid import text_bytes
 from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.reader import TableReader
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.sorting import in_time_order
 from beaconwatch.files.sources import Source, Sources
-from beaconwatch.files.values import FLAGS, Ids, shown
+from beaconwatch.files.values import FLAGS, shown
 from beaconwatch.files.vocabulary import ALARM, PASSAGE_FIELDS
+from beaconwatch.ids import UNKNOWN, Ids, Spelling
 from beaconwatch.records import Passages
 from beaconwatch_engine.arrays import Codes
 from beaconwatch_engine.diagnosis.model import LONE_ALARM
@@ -104,7 +106,7 @@ class PassageLog:
 
     def _sorted(self, batches: Iterator[Passages], trains: Ids, beacons: Ids) -> Iterator[Passages]:
         given = 0
-        for batch in in_time_order(batches, trains.names, beacons.names):
+        for batch in in_time_order(batches, trains, beacons):
             yield batch
             given += len(batch)
             self._progress(0.5 + 0.5 * given / self._count)
@@ -125,7 +127,7 @@ class PassageLog:
                     if len(columns["time"]):
                         self._count += len(columns["time"])
                         train, beacon = _codes(columns["train"], trains), _codes(columns["beacon"], beacons)
-                        yield Passages(columns["time"], train, beacon, columns["alarm"], trains.names, beacons.names)
+                        yield Passages(columns["time"], train, beacon, columns["alarm"], trains, beacons)
                     self._progress(share * (before + min(done, 1) * size) / total)
             before += size
         if not self._count:
@@ -209,10 +211,11 @@ def _checked(batches: Iterator[Passages]) -> Iterator[Passages]:
 
 def _codes(labels: Labels, ids: Ids) -> Codes:
     """Positions in the pass's list of ids, to which only those of usable rows are added."""
-    used = np.full(len(labels.names), not labels.sifted)
-    if labels.sifted:
-        used[labels.codes] = True
-    names = labels.names if used.all() else list(compress(labels.names, used.tolist()))
-    positions = np.zeros(len(used), np.int32)
-    positions[used] = np.fromiter(map(ids.__getitem__, names), np.int32, len(names))
-    return positions.take(labels.codes)
+    spelling = Spelling.between(*text_bytes(labels.strings))
+    positions = ids.find(spelling)
+    codes = positions.take(labels.codes)
+    if codes.min() == UNKNOWN:
+        new = np.flatnonzero(np.bincount(labels.codes[codes == UNKNOWN]))
+        positions[new] = ids.add(spelling.only(new))
+        codes = positions.take(labels.codes)
+    return codes

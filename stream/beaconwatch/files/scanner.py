@@ -9,35 +9,31 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from beaconwatch.files.grid import Arrow, Wanted
-from beaconwatch_engine.arrays import DAY, HOUR, MINUTE
+from beaconwatch.files.grid import LABELLED, Arrow, Wanted
+from beaconwatch.files.scanning import MONTH_STARTS, SHORTEST_TIME, byte_at, first_slot, hashed, scan_time
 from beaconwatch_engine.compiled import inline, inner
 
 _SKIPPED, _TIME = -1, -2  # any other column has the number of its list of labels
-_LF, _CR, _ZERO, _DASH, _COLON, _POINT, _T, _Z = b"\n\r0-:.TZ"
-_SHORTEST_TIME = len("2024-03-31T08:15:00Z")
-_MONTH_STARTS = np.arange("1970-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]").view(np.int64)
-_FNV_PRIME = np.uint64(0x100000001B3)
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_LF, _CR = b"\n\r"
 _MOST_PROBES = 64
 
 
 def scan(piece: bytes, delimiter: str, width: int, wanted: Wanted) -> tuple[int, dict[int, Arrow]] | None:
     """The number of rows and the wanted columns: one of times, and others of labels."""
-    labelled = [index for index, kind in wanted.items() if kind in ("text", "flag", "choice")]
+    labelled = [index for index, kind in wanted.items() if kind in LABELLED]
     timed = [index for index, kind in wanted.items() if kind == "time"]
     if len(timed) != 1 or len(labelled) + 1 != len(wanted) or not piece.endswith(b"\n"):
         return None
     roles = np.full(width, _SKIPPED)
     roles[timed], roles[labelled] = _TIME, range(len(labelled))
-    most = len(piece) // (_SHORTEST_TIME + width) + 1
+    most = len(piece) // (SHORTEST_TIME + width) + 1
     time, codes = np.empty(most, np.int64), np.empty((len(labelled), most), np.int32)
     names = np.empty((len(labelled), len(piece)), np.uint8)
     bounds = np.zeros((len(labelled), most + 1), np.int32)
     slots = np.zeros((len(labelled), 2 << most.bit_length()), np.int32)
     counts = np.zeros(len(labelled), np.int32)
     data = np.frombuffer(piece, np.uint8)
-    rows = _scan(data, ord(delimiter), roles, _MONTH_STARTS, time, codes, names, bounds, slots, counts)
+    rows = _scan(data, ord(delimiter), roles, MONTH_STARTS, time, codes, names, bounds, slots, counts)
     if rows < 0:
         return None
     cells = {timed[0]: pa.Array.from_buffers(pa.timestamp("ms", "UTC"), rows, [None, pa.py_buffer(time)])}
@@ -49,50 +45,13 @@ def scan(piece: bytes, delimiter: str, width: int, wanted: Wanted) -> tuple[int,
 
 
 @inline
-def _byte(data: Any, position: int) -> int:
-    return data[np.uint64(position)]  # type: ignore[no-any-return]  # unsigned, so numba need not test for negatives
-
-
-@inline
-def _number(data: Any, start: int, digits: int) -> int:
-    """Negative unless they are all digits."""
-    value, sound = 0, True
-    for position in range(start, start + digits):
-        digit = _byte(data, position) - _ZERO
-        sound &= (digit >= 0) & (digit <= 9)
-        value = value * 10 + digit
-    return value if sound else -1
-
-
-@inline
-def _time(data: Any, start: int, month_starts: Any) -> tuple[int, int]:
-    """The time that starts here, or a negative number, and where it ends."""
-    if start + _SHORTEST_TIME >= len(data):
-        return -1, start
-    year, month, day = _number(data, start, 4), _number(data, start + 5, 2), _number(data, start + 8, 2)
-    hour, minute, second = _number(data, start + 11, 2), _number(data, start + 14, 2), _number(data, start + 17, 2)
-    end, milliseconds = start + 19, 0
-    if _byte(data, end) == _POINT and end + 5 < len(data):
-        end, milliseconds = end + 4, _number(data, end + 1, 3)
-    sound = (_byte(data, start + 4) == _DASH) & (_byte(data, start + 7) == _DASH) & (_byte(data, start + 10) == _T)
-    sound &= (_byte(data, start + 13) == _COLON) & (_byte(data, start + 16) == _COLON) & (_byte(data, end) == _Z)
-    sound &= (year >= 1970) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-    sound &= ((hour | minute | second | milliseconds) >= 0) & (hour < 24) & (minute < 60) & (second < 60)
-    months = (year - 1970) * 12 + month - 1
-    if not sound or month_starts[months] + day > month_starts[months + 1]:
-        return -1, start
-    days = month_starts[months] + day - 1
-    return days * DAY + hour * HOUR + minute * MINUTE + second * 1000 + milliseconds, end + 1
-
-
-@inline
 def _cell(data: Any, position: int, delimiter: int) -> tuple[int, Any]:
     """Where the cell that starts here ends, and a hash of it."""
-    digest, byte = np.uint64(1), _byte(data, position)
+    digest, byte = np.uint64(1), byte_at(data, position)
     while byte != delimiter and byte != _LF and byte != _CR:
-        digest = (digest ^ np.uint64(byte)) * _FNV_PRIME
+        digest = hashed(digest, byte)
         position += 1
-        byte = _byte(data, position)
+        byte = byte_at(data, position)
     return position, digest
 
 
@@ -102,7 +61,7 @@ def _code(
 ) -> int:
     """A label's position in its list, which it joins if it is new; negative if the table of slots is clogged."""
     mask = np.uint64(slots.shape[1] - 1)
-    slot = (digest * _MIXER) >> np.uint64(36)
+    slot = first_slot(digest)
     for probe in range(_MOST_PROBES):
         place = (slot + np.uint64(probe)) & mask
         code = int(slots[role, place] - 1)
@@ -116,7 +75,7 @@ def _code(
         first = bounds[role, np.uint64(code)]
         if bounds[role, np.uint64(code + 1)] - first == end - start:
             offset = 0
-            while offset < end - start and names[role, np.uint64(first + offset)] == _byte(data, start + offset):
+            while offset < end - start and names[role, np.uint64(first + offset)] == byte_at(data, start + offset):
                 offset += 1
             if offset == end - start:
                 return code
@@ -142,7 +101,7 @@ def _scan(
         for column in range(len(roles)):
             role, start = roles[column], position
             if role == _TIME:
-                time[row], position = _time(data, start, month_starts)
+                time[row], position = scan_time(data, start, month_starts)
                 if time[row] < 0:
                     return -1
             else:
@@ -152,9 +111,9 @@ def _scan(
                     if codes[role, row] < 0:
                         return -1
             last = column == len(roles) - 1
-            if last and _byte(data, position) == _CR:
+            if last and byte_at(data, position) == _CR:
                 position += 1
-            if _byte(data, position) != (_LF if last else delimiter):
+            if byte_at(data, position) != (_LF if last else delimiter):
                 return -1
             position += 1
         row += 1

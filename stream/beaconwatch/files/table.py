@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from beaconwatch.files.fields import Field, Schema
+from beaconwatch.files.fields import NO_TIME, Field, Schema
 from beaconwatch.files.formats import open_grid
-from beaconwatch.files.interpreter import NO_TIME
 from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.reader import Rows, TableReader
 from beaconwatch.files.rejects import RejectLog

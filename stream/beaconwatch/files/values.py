@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -27,18 +28,6 @@ _GROUPED = re.compile("[1-9][0-9]{0,2}(?:[\xa0\u202f][0-9]{3})+")  # as a French
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _UNDECODED = re.compile("[\ud800-\udfff\ufffd]")
-
-
-class Ids(dict[str, int]):
-    """The position of each id in `names`, to which looking up a new one adds it."""
-
-    def __init__(self) -> None:
-        self.names: list[str] = []
-
-    def __missing__(self, name: str) -> int:
-        self[name] = position = len(self.names)
-        self.names.append(name)
-        return position
 
 
 def fold(text: str) -> str:
@@ -122,6 +111,14 @@ def clean_id(text: str) -> str:
     if _ROUNDED.fullmatch(text):
         raise ValueError("was rounded by a spreadsheet: export the column as text")
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+
+_remembered = lru_cache(maxsize=1 << 18)(clean_id)
+
+
+def remembered_id(text: str) -> str:
+    """`clean_id`, for ids that come again in every batch."""
+    return _remembered(text) if len(text) < 200 else clean_id(text)
 
 
 def spellings(words: Mapping[T, str]) -> dict[str, T]:

@@ -7,7 +7,7 @@ from beaconwatch.jobs.schedule import Job, Submit
 from beaconwatch.service.context import Context
 from beaconwatch.service.drift import Score, read_totals
 from beaconwatch.service.silence import KEPT_HOURS
-from beaconwatch.store.shard import read_memory, read_progress
+from beaconwatch.store.head import read_memory, read_progress
 from beaconwatch_engine.arrays import HOUR
 from beaconwatch_engine.diagnosis.state import NEVER, NONE
 

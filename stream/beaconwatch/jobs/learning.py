@@ -13,7 +13,6 @@ from typing import Literal
 from beaconwatch.jobs.learning_journal import Recent
 from beaconwatch.jobs.learning_memory import LEARNER, Learned, read_learned, store_learned
 from beaconwatch.jobs.learning_trial import Score, held_out_score
-from beaconwatch.jobs.planning_survey import settings_in_force, whole_register
 from beaconwatch.jobs.schedule import Job, Submit
 from beaconwatch.learning.history import history
 from beaconwatch.processing.events import Settings
@@ -22,6 +21,8 @@ from beaconwatch.service.commands import ModelChange
 from beaconwatch.service.context import Context
 from beaconwatch.service.router import wall_clock
 from beaconwatch.store.commit import Fenced
+from beaconwatch.store.head import settings_in_force
+from beaconwatch.store.register import stored_register
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.errors import InputError
@@ -49,7 +50,7 @@ class Learning:
 
 def learn(context: Context, submit: Submit) -> Learning:
     database, recent, at = context.database, Recent(context), wall_clock()
-    settings, before, register = settings_in_force(database), read_learned(database), whole_register(database)
+    settings, before, register = settings_in_force(database), read_learned(database), stored_register(database)
     if (hours := recent.end - recent.first) < LEAST_HOURS:
         return Learning(format_time(at), "waiting", f"It takes {LEAST_HOURS} hours of passages, and there are {hours}.")
     margin, prior = min(HELD_OUT_HOURS, hours // 4), settings.file_model or Model()

@@ -9,7 +9,7 @@ from beaconwatch.processing.journal import ENTRY, unpack
 from beaconwatch.processing.names import Names
 from beaconwatch.records import Passages, Report
 from beaconwatch.service.context import Context
-from beaconwatch.store.shard import read_memory, read_progress
+from beaconwatch.store.head import read_memory, read_progress
 from beaconwatch_engine.arrays import HOUR, Codes
 
 MOST_CONTEXT = 10_000_000  # passages read before a stretch, only so that beliefs are settled when it begins

@@ -8,7 +8,7 @@ import numpy as np
 from beaconwatch.config import PolicyKind
 from beaconwatch.jobs.planning_bands import DELAYS, DOWN, Solver, interpolate, nearest_band
 from beaconwatch.jobs.planning_errors import Doubt, doubt_about, relative_errors
-from beaconwatch.jobs.planning_survey import Repair, beacon_traffic, repair_time, settings_in_force
+from beaconwatch.jobs.planning_survey import Repair, beacon_traffic, repair_time
 from beaconwatch.jobs.schedule import Job
 from beaconwatch.jobs.spares import repair_delay_hours
 from beaconwatch.processing.events import Settings
@@ -16,6 +16,7 @@ from beaconwatch.processing.levels import TRAFFIC_BANDS, Levels
 from beaconwatch.records import format_time
 from beaconwatch.service.context import Context
 from beaconwatch.service.router import wall_clock
+from beaconwatch.store.head import settings_in_force
 from beaconwatch_engine.arrays import Floats, Times
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.policy.costs import Costs

@@ -5,13 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from beaconwatch.processing.events import Settings
 from beaconwatch.records import Beacon
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import read_register
-from beaconwatch.store.database import Database
 from beaconwatch.store.orders import newest_first
-from beaconwatch.store.shard import read_memory
+from beaconwatch.store.register import stored_register
 from beaconwatch_engine.arrays import DAY, HOUR, Floats, Mask
 from beaconwatch_engine.diagnosis.state import NONE, UNKNOWN_BEACON
 
@@ -26,17 +23,9 @@ class Repair:
     closed_orders: int
 
 
-def settings_in_force(database: Database) -> Settings:
-    return read_memory(database).settings or Settings()
-
-
-def whole_register(database: Database) -> list[Beacon]:
-    return [entry for partition in range(database.partitions) for entry in read_register(database, partition)]
-
-
 def beacon_traffic(context: Context) -> tuple[list[Beacon], Floats]:
     """Every known beacon and its trains a day, as given or else as observed. It is 0 where neither is known."""
-    register = {entry.beacon: entry for entry in whole_register(context.database)}
+    register = {entry.beacon: entry for entry in stored_register(context.database)}
     entries, traffic = list[Beacon](), []
     for mirror in context.mirrors:
         with mirror.fresh("beacons") as assets:

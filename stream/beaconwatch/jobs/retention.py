@@ -12,8 +12,8 @@ from beaconwatch.service.context import Context
 from beaconwatch.service.router import wall_clock
 from beaconwatch.service.status import outbox_readers
 from beaconwatch.store.database import Database
+from beaconwatch.store.head import read_memory
 from beaconwatch.store.orders import read_orders
-from beaconwatch.store.shard import read_memory
 from beaconwatch.webhooks.queue import READER, Queue
 from beaconwatch_engine.arrays import DAY, MINUTE
 from beaconwatch_engine.diagnosis.state import NEVER

@@ -9,13 +9,12 @@ from msgspec.structs import replace
 from beaconwatch.config import Config
 from beaconwatch.files.options import read_options
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.processing.events import Settings
 from beaconwatch.service.context import Context
 from beaconwatch.service.router import wall_clock
 from beaconwatch.store import depots
 from beaconwatch.store.database import Database
 from beaconwatch.store.depots import Movement, Shelf, encode
-from beaconwatch.store.shard import read_memory
+from beaconwatch.store.head import settings_in_force
 from beaconwatch.studies.spares_items import Item, Row, read_inventory
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.state import NEVER
@@ -72,7 +71,7 @@ def window(context: Context) -> tuple[int, int]:
 def compute_quotas(context: Context, shelves: list[Shelf]) -> dict[Shelf, Quota]:
     """For those that serve any beacon."""
     database, spares = context.database, context.config.spares
-    model = (read_memory(database).settings or Settings()).model
+    model = settings_in_force(database).model
     defaults = _defaults(context.config, spares.failure_rate or model.to_hard + model.to_intermittent)
     listed, units = _listed(database) if spares.inventory else {}, depots.served(database).units
     start, end = window(context)

@@ -4,14 +4,13 @@ import asyncio
 import logging
 import tempfile
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
 
 from beaconwatch.kafka.cluster import AREA_LOG, Cluster
-from beaconwatch.kafka.driver import Fetch, consumer_class
+from beaconwatch.kafka.driver import Fetch, NoTables, consumer_class
 from beaconwatch.kafka.partition import Partition
 from beaconwatch.kafka.relay import relay
 from beaconwatch.kafka.routing import KafkaRouter
@@ -22,6 +21,8 @@ from beaconwatch.store.fleet import StoredFleet
 
 log = logging.getLogger(__name__)
 
+FLEET_CHECK = 0.04  # seconds: other workers' commits are found by looking
+
 
 class Agents:
     def __init__(self, cluster: Cluster, database: Database, setup: Setup) -> None:
@@ -31,7 +32,6 @@ class Agents:
         self._router: KafkaRouter | None = None
         self._rewinds: set[int] = set()
         self._leading: list[asyncio.Task[None]] = []
-        self._committed = asyncio.Event()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._folder = tempfile.TemporaryDirectory(prefix="beaconwatch-")  # Faust makes one though it has no tables
         self._app = self._build()
@@ -55,10 +55,11 @@ class Agents:
             broker_request_timeout=max(30, timeout),
             broker_rebalance_timeout=25,
             broker_max_poll_records=500,
-            consumer_max_fetch_size=4 * 2**20,
-            stream_buffer_maxsize=16,
+            consumer_max_fetch_size=8 * 2**20,
+            stream_buffer_maxsize=1,  # what waits in Kafka comes as one fetch, and so needs one commit
             stream_recovery_delay=0.01,
             table_standby_replicas=0,
+            TableManager=NoTables,
             topic_allow_declare=False,
             topic_disable_leader=True,
             web_enabled=False,
@@ -72,7 +73,8 @@ class Agents:
             async for event in stream.events():
                 await self._apply(event.message.partition, event.message.value)
 
-        app.agent(topic, name="areas")(areas)
+        # As `app.agent` does, less its search through every loaded module.
+        app.agents["areas"] = faust.Agent(areas, name="areas", app=app, channel=topic, on_error=app._on_agent_error)
         app.on_partitions_assigned.connect(self._assigned)
         return app
 
@@ -82,7 +84,6 @@ class Agents:
                 await partition.apply(fetch.asked_from, fetch.messages)
             except Exception as error:  # Faust would carry on past the messages
                 self._fail(error)
-            self._committed.set()
 
     async def _assigned(self, _app: Any, assigned: set[Any], **_: Any) -> None:
         numbers = sorted(key.partition for key in assigned)
@@ -135,10 +136,8 @@ class Agents:
     async def _run_fleet(self) -> None:
         fleet = await asyncio.to_thread(StoredFleet, self._database)
         while True:
-            self._committed.clear()
             if not await asyncio.to_thread(fleet.catch_up):
-                with suppress(TimeoutError):  # other workers' commits are found by looking
-                    await asyncio.wait_for(self._committed.wait(), 0.05)
+                await asyncio.sleep(FLEET_CHECK)
 
     def _fail(self, error: BaseException) -> None:
         if not self._failure.done():

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.cluster import CHECKPOINTS, LARGEST_MESSAGE, Cluster
 from beaconwatch.kafka.inputs import Position
 from beaconwatch.processing.sequencer import Sequencer
@@ -35,6 +36,7 @@ class Assembler:
 
     def __init__(self) -> None:
         self._number, self._parts = 0, list[bytes]()
+        self._known = KnownIds()
 
     def add(self, message: bytes) -> Round | None:
         number, index, count = _PIECE.unpack_from(message)
@@ -46,7 +48,7 @@ class Assembler:
         if len(self._parts) < count:
             return None
         data, self._parts = b"".join(self._parts), []
-        return decode_round(data)
+        return decode_round(data, self._known)
 
 
 def reader(cluster: Cluster, **options: Any) -> AIOKafkaConsumer:

@@ -5,11 +5,17 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import faust.tables
 from aiokafka import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
 from beaconwatch.store.database import Database, Unavailable
-from beaconwatch.store.shard import read_progress
+from beaconwatch.store.head import read_progress
+
+
+class NoTables(faust.tables.TableManager):  # type: ignore[misc]
+    async def sleep(self, _seconds: float) -> None:
+        """Faust would wait a second at every start for tables to be declared, and there are none."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +46,9 @@ def consumer_class(database: Database, rewinds: set[int]) -> Callable[..., Any]:
 
         async def _commit(self, offsets: Mapping[Any, int]) -> bool:
             return True
+
+        def on_buffer_full(self, key: Any) -> None:
+            """Faust would pause the partition, and sleep a second once all are paused. Waiting for room is enough."""
 
         async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
             # Seeking here, between two fetches, leaves nothing from before the seek on its way to the agent.

@@ -8,17 +8,20 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 import numpy as np
 
+from beaconwatch.ids import Ids, KnownIds
 from beaconwatch.messages import Refusal, decode_passages, decode_reports
-from beaconwatch.processing.names import Names
 from beaconwatch.records import Passages, Reject
 from beaconwatch.service.commands import Command, Input, Refused
 from beaconwatch_engine.arrays import Times
 from beaconwatch_engine.diagnosis.state import NEVER
+
+DECODED_TOGETHER = 2**18  # bytes of small messages: their Python objects then stay in the processor's cache
+DECODED_ALONE = 2**14  # bytes: from this size on, the scanner of packed messages repays a call for each
 
 _decode_command = msgspec.json.Decoder(Command).decode
 
@@ -47,8 +50,8 @@ class _Chunk:
 class Source:
     """One partition of an input topic."""
 
-    def __init__(self, kind: Any, name: str, position: Position, timezone: str) -> None:
-        self.kind, self.name, self.position, self._timezone = kind, name, position, timezone
+    def __init__(self, kind: Any, name: str, position: Position, timezone: str, known: KnownIds) -> None:
+        self.kind, self.name, self.position, self._timezone, self._known = kind, name, position, timezone, known
         self.caught_up = False  # read to an end offset that was asked for after every source's last fetch
         self._chunks: deque[_Chunk] = deque()
         self._last_key = NEVER
@@ -67,14 +70,16 @@ class Source:
             chunk = self._decode(offsets[:1], bodies[:1], self.position.latest)
             chunk.taken = self.position.rows
             offsets, bodies = offsets[1:], bodies[1:]
-        if offsets:
-            self._decode(offsets, bodies, latest)
+        size = sum(map(len, bodies)) // max(len(bodies), 1) + 1
+        step = 1 if size >= DECODED_ALONE else DECODED_TOGETHER // size
+        for start in range(0, len(offsets), step):
+            self._decode(offsets[start : start + step], bodies[start : start + step], latest)
 
     def _decode(self, offsets: list[int], bodies: list[bytes], latest: int) -> _Chunk:
         records: Passages | list[Any]
         body: Sequence[int] | Times
         if self.kind == "passages":
-            records, body, refusals = decode_passages(bodies, latest, self._timezone)
+            records, body, refusals = decode_passages(bodies, latest, self._timezone, self._known)
             times = records.time
         elif self.kind == "reports":
             records, body, refusals = decode_reports(bodies, latest, self._timezone)
@@ -155,15 +160,18 @@ def merge(sources: Sequence[Source]) -> list[Input]:
 def _joined(batches: list[tuple[Times, Passages]]) -> tuple[Times, Passages]:
     if len(batches) == 1:
         return batches[0]
-    trains, beacons, parts = Names(), Names(), [part for _, part in batches]
+    parts = [part for _, part in batches]
+    trains, beacons = cast(Ids, parts[-1].trains), cast(Ids, parts[-1].beacons)
     passages = Passages(
         np.concatenate([part.time for part in parts]),
-        np.concatenate([trains.translate(part.trains, part.train) for part in parts]),
-        np.concatenate([beacons.translate(part.beacons, part.beacon) for part in parts]),
+        np.concatenate([trains.adopt(part.trains, part.train) for part in parts]),
+        np.concatenate([beacons.adopt(part.beacons, part.beacon) for part in parts]),
         np.concatenate([part.alarm for part in parts]),
-        trains.names,
-        beacons.names,
+        trains,
+        beacons,
     )
     keys = np.concatenate([keys for keys, _ in batches])
+    if (keys[1:] >= keys[:-1]).all():
+        return keys, passages
     order = np.argsort(keys, kind="stable")
     return keys[order], passages[order]

@@ -5,25 +5,26 @@ import logging
 from collections.abc import Iterator
 
 import msgspec
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaClient, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from beaconwatch.kafka.agents import Agents
 from beaconwatch.kafka.area_log import last_checkpoint, reader
-from beaconwatch.kafka.cluster import INPUTS, Cluster
+from beaconwatch.kafka.cluster import AREA_LOG, INPUTS, TOPICS, Cluster
 from beaconwatch.kafka.publish import packed
 from beaconwatch.records import Passages, Reject, Report, public
 from beaconwatch.service.commands import Input, Refused
 from beaconwatch.service.router import Setup
 from beaconwatch.store.commit import Commit
 from beaconwatch.store.database import Database
+from beaconwatch.store.head import read_progress
 from beaconwatch.store.ledger import LONGEST_REJECT
-from beaconwatch.store.shard import read_progress
 from beaconwatch_engine.errors import InputError
 
 log = logging.getLogger(__name__)
 
 PATIENCE = 15  # seconds for the brokers to take a request
+SETTLING = 10  # seconds after a restart, before chores
 
 
 class KafkaIntake:
@@ -34,13 +35,28 @@ class KafkaIntake:
         self._offsets = reader(cluster)
 
     async def start(self) -> None:
-        await asyncio.to_thread(self._cluster.create_topics, self._database.partitions)
+        self._restarted = await self._topics_exist()
+        if not self._restarted:
+            await asyncio.to_thread(self._cluster.create_topics, self._database.partitions)
         try:
             await self._producer.start()
             await self._offsets.start()
             await self._join_new_log()
         except KafkaError as error:
             raise ConnectionError(f"cannot use Kafka at {self._cluster.servers}: {error!r}") from None
+
+    async def _topics_exist(self) -> bool:
+        """A quick look, which spares a restart the loading of the admin client."""
+        client = AIOKafkaClient(**self._cluster.client_options())
+        try:
+            await client.bootstrap()
+            found = await client.fetch_all_metadata()
+        except KafkaError:
+            return False
+        finally:
+            await client.close()
+        counts = {name: len(found.partitions_for_topic(self._cluster.topic(name)) or ()) for name in TOPICS}
+        return all(counts.values()) and counts[AREA_LOG] == self._database.partitions
 
     async def _join_new_log(self) -> None:
         """State from a backup, or from running without Kafka, carries on at the start of an empty area log."""
@@ -64,7 +80,16 @@ class KafkaIntake:
         commit.send()
 
     async def run(self) -> None:
-        await self._agents.run()
+        await asyncio.gather(self._agents.run(), self._update_retention())
+
+    async def _update_retention(self) -> None:
+        """The config may have changed since the topics were made."""
+        if self._restarted:
+            await asyncio.sleep(SETTLING)
+            try:
+                await asyncio.to_thread(self._cluster.create_topics, self._database.partitions)
+            except (ConnectionError, InputError) as error:
+                log.warning("the topics keep their settings: %s", error)
 
     async def stop(self) -> None:
         await self._agents.stop()

@@ -8,10 +8,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.area_log import Checkpoint, last_checkpoint, pieces, reader
 from beaconwatch.kafka.cluster import AREA_LOG, CHECKPOINTS, INPUTS, Cluster
 from beaconwatch.kafka.inputs import Position, Source, merge
@@ -19,14 +21,14 @@ from beaconwatch.processing.events import Event
 from beaconwatch.service.commands import Input, ModelChange
 from beaconwatch.service.router import Router, Setup
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import read_progress
+from beaconwatch.store.head import read_progress
 from beaconwatch_engine.errors import InputError
 
 log = logging.getLogger(__name__)
 
-SHORTEST_ROUND = 0.04  # seconds: each round costs a transaction and a commit per partition
+SHORTEST_ROUND = 0.08  # seconds: each round costs a transaction and a commit per partition
 MOST_WAITING = 100_000  # records held from one partition
-FETCH_BYTES = 4 * 2**20
+FETCH_BYTES = 16 * 2**20  # a backlog's rounds are long, since even a short one rewrites most of the beacons
 PARTITION_CHECK = 30.0  # seconds
 
 
@@ -38,6 +40,7 @@ class KafkaRouter:
     def __init__(self, cluster: Cluster, database: Database, setup: Setup) -> None:
         self._cluster, self._database, self._setup = cluster, database, setup
         self._sources: dict[TopicPartition, Source] = {}
+        self._known = KnownIds()
         self.running = False
 
     async def run(self) -> None:
@@ -94,7 +97,9 @@ class KafkaRouter:
             for partition in known:
                 name = f"{partition.topic}[{partition.partition}]"
                 position, kind = self._checkpoint.positions.get(name, Position()), partition.topic.rpartition(".")[2]
-                self._sources[partition] = Source(kind, name, position, self._setup.config.service.timezone)
+                self._sources[partition] = Source(
+                    kind, name, position, self._setup.config.service.timezone, self._known
+                )
                 consumer.seek(partition, position.offset)
                 if 0 < position.offset < (first := (await consumer.beginning_offsets([partition]))[partition]):
                     log.error(
@@ -106,18 +111,26 @@ class KafkaRouter:
         horizon = min(source.horizon for source in sources.values())
         hungry = [key for key, source in sources.items() if source.waiting < MOST_WAITING or source.horizon <= horizon]
         fetched = await consumer.getmany(*hungry, timeout_ms=20 if any(s.waiting for s in sources.values()) else 250)
-        latest = self._setup.config.service.latest(time.time())
-        for partition, messages in fetched.items():
-            sources[partition].add([m.offset for m in messages], [m.value or b"" for m in messages], latest)
+        if 0 < sum(message.serialized_value_size for part in fetched.values() for message in part) < FETCH_BYTES // 16:
+            # The client fetched those ahead, as the last round began. What came since would wait a whole round.
+            for partition, messages in (await consumer.getmany(*hungry, timeout_ms=15)).items():
+                fetched.setdefault(partition, []).extend(messages)
+        if fetched:
+            await asyncio.to_thread(self._decode, fetched)
         if fetched or any(source.waiting for source in sources.values()):
             for partition, end in (await offsets.end_offsets(list(sources))).items():
                 sources[partition].caught_up = await consumer.position(partition) >= end
         if inputs := merge(list(sources.values())) or self._router.tick():
             await self._send(inputs, reconfigures=any(isinstance(item, ModelChange) for item in inputs))
 
+    def _decode(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        latest = self._setup.config.service.latest(time.time())
+        for partition, messages in fetched.items():
+            self._sources[partition].add([m.offset for m in messages], [m.value or b"" for m in messages], latest)
+
     async def _send(self, inputs: Sequence[Input | Event], reconfigures: bool) -> None:
         checkpoint, producer, topic = self._checkpoint, self._producer, self._cluster.topic
-        rounds = self._router.route(inputs)
+        rounds = await asyncio.to_thread(lambda: [list(pieces(round_)) for round_ in self._router.route(inputs)])
         checkpoint.round, checkpoint.sequencer = self._router.number, self._router.sequencer
         checkpoint.configured = checkpoint.round if reconfigures else checkpoint.configured
         checkpoint.positions |= {source.name: source.position for source in self._sources.values()}
@@ -125,7 +138,7 @@ class KafkaRouter:
             sent = [
                 await producer.send(topic(AREA_LOG), piece, partition=partition)
                 for partition, round_ in enumerate(rounds)
-                for piece in pieces(round_)
+                for piece in round_
             ]
             sent.append(await producer.send(topic(CHECKPOINTS), msgspec.msgpack.encode(checkpoint), key=b"checkpoint"))
             await asyncio.gather(*sent)

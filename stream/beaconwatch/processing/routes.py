@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
@@ -25,7 +26,8 @@ class Routes:
         return self._beacons.get(beacon, self._default)
 
     def _learn(self, register: Iterable[Beacon]) -> None:
-        self._beacons.update((entry.beacon, self.of_area(entry.area)) for entry in register)
+        of_area = cache(self.of_area)
+        self._beacons |= {entry.beacon: of_area(entry.area) for entry in register}
         self._translation = Translation(self.of_beacon)
 
     def split(self, steps: Iterable[Step]) -> list[list[Step]]:

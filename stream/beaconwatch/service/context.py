@@ -6,8 +6,8 @@ from beaconwatch.config import Config
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.service.commands import Intake
 from beaconwatch.store.database import Database
+from beaconwatch.store.head import read_progress
 from beaconwatch.store.mirror import Mirror
-from beaconwatch.store.shard import read_progress
 
 
 @dataclass

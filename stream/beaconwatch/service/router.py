@@ -17,7 +17,8 @@ from beaconwatch.service.commands import Input, ModelChange, Refused
 from beaconwatch.service.rounds import Round
 from beaconwatch.store.commit import Fenced
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import read_memory
+from beaconwatch.store.head import read_memory
+from beaconwatch.store.register import decode_entry, encode_entry, encoded_entries
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.diagnosis.state import NEVER
 
@@ -37,8 +38,11 @@ def wall_clock() -> int:
     return time.time_ns() // 1_000_000
 
 
-def read_register(database: Database, partition: int) -> list[Beacon]:
-    return list(map(msgspec.msgpack.Decoder(Beacon).decode, database.redis.hvals(database.key(partition, "register"))))
+def _changed_entries(stored: list[Beacon], given: list[Beacon]) -> list[Beacon]:
+    """A beacon that is no longer listed keeps its history, in the default area."""
+    before = {entry.beacon: entry for entry in stored}
+    wanted = {name: Beacon(name) for name in before} | {entry.beacon: entry for entry in given}
+    return [entry for name, entry in wanted.items() if entry != before.get(name)]
 
 
 class Router:
@@ -48,8 +52,13 @@ class Router:
         self._database, self._setup = database, setup
         self._stored_settings = read_memory(database).settings
         self.settings = self._stored_settings or Settings()
-        self._register = [entry for part in range(database.partitions) for entry in read_register(database, part)]
-        self._routes = Routes(database.partitions, self._register)
+        stored = [data for part in range(database.partitions) for data in encoded_entries(database, part)]
+        if setup.register is not None and set(stored) == set(map(encode_entry, setup.register)):  # as at most starts
+            register, self._changed = setup.register, []
+        else:
+            register = list(map(decode_entry, stored))
+            self._changed = [] if setup.register is None else _changed_entries(register, setup.register)
+        self._routes = Routes(database.partitions, register)
         self._ticked = time.monotonic()
         self._quiet_since = self._ticked - (sequencer.now - sequencer.clock) / 1000
 
@@ -57,13 +66,8 @@ class Router:
         """The events that bring stored state in line with the setup. Each lot must be stored before the next."""
         if (settings := self._wanted_settings()) != self._stored_settings:
             yield [replace(settings, by="config", at=wall_clock(), note="")]
-        if self._setup.register is None:
-            return
-        stored = {entry.beacon: entry for entry in self._register}
-        wanted = {name: Beacon(name) for name in stored} | {entry.beacon: entry for entry in self._setup.register}
-        changed = [entry for name, entry in wanted.items() if entry != stored.get(name)]
         moving, staying = list[Beacon](), list[Beacon]()
-        for entry in changed:
+        for entry in self._changed:
             moves = self._stored_settings and self._routes.of_beacon(entry.beacon) != self._routes.of_area(entry.area)
             (moving if moves else staying).append(entry)
         if staying:

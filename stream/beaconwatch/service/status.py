@@ -11,8 +11,8 @@ from beaconwatch.service.context import Context
 from beaconwatch.service.drift import Drift, Score, read_drift, read_totals
 from beaconwatch.service.router import wall_clock
 from beaconwatch.service.silence import SILENT_BELOW, chance_of_silence, read_heard
+from beaconwatch.store.head import read_memory
 from beaconwatch.store.orders import newest_first
-from beaconwatch.store.shard import read_memory
 from beaconwatch.web.schemas import Time, is_overdue
 from beaconwatch.webhooks.queue import READER, Queue, committed_at
 from beaconwatch_engine.arrays import HOUR

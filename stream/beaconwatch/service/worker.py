@@ -1,17 +1,20 @@
 """One process of the service, from start to clean shutdown."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
+import sys
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import uvicorn
 
 from beaconwatch.jobs.schedule import check_jobs, run_jobs
+from beaconwatch.records import Beacon
 from beaconwatch.service.commands import Intake
 from beaconwatch.service.context import Context
 from beaconwatch.service.direct import DirectIntake
@@ -48,8 +51,13 @@ class _Server(uvicorn.Server):
         yield
 
 
-def serve(addresses: Addresses, setup: Setup, companions: Sequence[Companion] = ()) -> None:
-    """Until SIGINT or SIGTERM."""
+def serve(
+    addresses: Addresses,
+    setup: Setup,
+    register: Callable[[], list[Beacon] | None],
+    companions: Sequence[Companion] = (),
+) -> None:
+    """Until SIGINT or SIGTERM. The `register` is asked for last, since it may still be being read."""
     if not is_loopback(addresses.host) and not setup.config.tokens:
         raise InputError(f"listening on {addresses.host} needs a token: add a [tokens.NAME] table to the config")
     check_namespace(addresses.namespace)
@@ -64,6 +72,8 @@ def serve(addresses: Addresses, setup: Setup, companions: Sequence[Companion] = 
         subscribe_webhooks(setup.config, database)
         log.info("loading the diagnosis; the first start after installing compiles it, which takes a while")
         warm_up()
+        setup = replace(setup, register=register())
+        sys.setswitchinterval(0.001)  # a commit's thread waits for the interpreter after every array operation
         asyncio.run(_run(addresses, setup, database, listener, [run_jobs, run_webhooks, *companions]))
 
 
@@ -98,6 +108,7 @@ async def _run(
     options = uvicorn.Config(build_app(context), log_config=None, access_log=False, timeout_graceful_shutdown=5)
     server = _Server(options)
     try:
+        gc.freeze()  # or each full collection would walk through all the libraries, while orders wait
         await intake.start()
         listener.listen(options.backlog)
         host = f"[{addresses.host}]" if ":" in addresses.host else addresses.host

@@ -16,7 +16,7 @@ from beaconwatch.service.router import wall_clock
 from beaconwatch.store.backup_file import BackupReader, Header, Piece, write_file
 from beaconwatch.store.database import Database, Unavailable, check_namespace
 from beaconwatch.store.embedded import EmbeddedServer, is_running, socket_url
-from beaconwatch.store.shard import Progress, read_memory, read_progress
+from beaconwatch.store.head import Progress, read_memory, read_progress
 from beaconwatch.store.snapshot import Snapshot
 from beaconwatch_engine.errors import InputError
 

@@ -3,9 +3,8 @@
 import secrets
 from typing import Any
 
-import numpy as np
-
 from beaconwatch.store.database import Database
+from beaconwatch.store.patches import take_dirty
 from beaconwatch_engine.arrays import Times
 from beaconwatch_engine.diagnosis.state import Table
 
@@ -36,7 +35,6 @@ return 1
 """
 
 MOST_ARGUMENTS = 4000  # Lua's stack holds 8,000
-JOINED_GAP = 512  # bytes: writing a few clean rows costs less than another command
 
 
 class Fenced(Exception):
@@ -63,16 +61,10 @@ class Commit:
 
     def add_dirty_rows(self, key: str, table: Table) -> Times:
         """A table is one string, its rows end to end. Returns the rows that had changed."""
-        rows, size = table.used, table.rows.itemsize
-        dirty = np.flatnonzero(rows["dirty"])
-        if len(dirty):
-            rows["dirty"][dirty] = 0
-            breaks = np.flatnonzero(np.diff(dirty) > 1 + JOINED_GAP // size)
-            starts, ends = dirty[np.r_[0, breaks + 1]] * size, (dirty[np.r_[breaks, -1]] + 1) * size
-            raw = rows.view(np.uint8).data
-            data = b"".join([raw[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)])
-            self.add("PATCH", key, np.column_stack([starts, ends - starts]).astype("<u4").tobytes(), data)
-        return dirty
+        rows, spans, data = take_dirty(table)
+        if len(rows):
+            self.add("PATCH", key, spans, data)
+        return rows
 
     def send(self) -> None:
         """Safe to call again after an error."""

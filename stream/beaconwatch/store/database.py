@@ -13,6 +13,7 @@ from beaconwatch_engine.errors import InputError
 
 FORMAT = 1
 DEFAULT_PARTITIONS = 4
+READ_SIZE = 2**20  # bytes: after each read a thread waits for the interpreter, and a table is megabytes
 
 # Redis cannot serve now, and may later: it is down, slow, loading, out of memory or disk, or no longer the primary.
 Unavailable = redis.RedisError
@@ -32,9 +33,8 @@ class Database:
             parts = urlsplit(url)
             self.address = parts.netloc.rpartition("@")[2] or parts.path  # without the password
             # The client's own retries are off: only the caller knows whether a command may run twice.
-            self.redis: Any = redis.Redis.from_url(
-                url, protocol=2, socket_timeout=15, socket_connect_timeout=5, retry=Retry(NoBackoff(), 0)
-            )
+            patience = {"socket_timeout": 15, "socket_connect_timeout": 5, "retry": Retry(NoBackoff(), 0)}
+            self.redis: Any = redis.Redis.from_url(url, protocol=2, socket_read_size=READ_SIZE, **patience)
         except (ValueError, TypeError):
             raise InputError("--redis must be a URL such as redis://HOST:6379/0 or rediss://:PASSWORD@HOST") from None
         self.partitions = DEFAULT_PARTITIONS

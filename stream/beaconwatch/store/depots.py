@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple, TypeVar
 import msgspec
 
 from beaconwatch.records import Report, format_time
-from beaconwatch.service.router import read_register
 from beaconwatch.store.commit import Commit, Fenced
 from beaconwatch.store.database import Database
 from beaconwatch.store.ledger import KEPT_ACTIONS
+from beaconwatch.store.register import register_versions, stored_register
 
 T = TypeVar("T")
 
@@ -62,19 +62,15 @@ def shelf_key(database: Database, book: str, shelf: Shelf) -> str:
     return database.key("depots", book, encode(shelf).decode())
 
 
-def _register_versions(database: Database) -> tuple[bytes | None, ...]:
-    return tuple(database.redis.hget(database.key(part, "head"), "register") for part in range(database.partitions))
-
-
 @lru_cache(maxsize=1)
 def _served(database: Database, _versions: tuple[bytes | None, ...]) -> Served:
-    entries = (entry for partition in range(database.partitions) for entry in read_register(database, partition))
+    entries = stored_register(database)
     shelf_of = {entry.beacon: Shelf(entry.depot, entry.type or UNTYPED) for entry in entries if entry.depot}
     return Served(shelf_of, Counter(shelf_of.values()))
 
 
 def served(database: Database) -> Served:
-    return _served(database, _register_versions(database))
+    return _served(database, register_versions(database))
 
 
 def shelves(database: Database) -> list[Shelf]:
@@ -90,7 +86,7 @@ def book_replacements(database: Database) -> None:
     difference and not by time, since they can be late.
     """
     redis, reports, booked = database.redis, database.key("reports"), database.key("depots", "booked")
-    versions = _register_versions(database)
+    versions = register_versions(database)
     stamp = repr((redis.hget(database.key("totals"), "reports"), versions)).encode()
     shelf_of = _served(database, versions).shelf_of
     if not shelf_of or redis.get(database.key("depots", "stamp")) == stamp:

@@ -11,7 +11,7 @@ from beaconwatch.store import ledger
 from beaconwatch.store.cases import load_cases, save_cases
 from beaconwatch.store.commit import Commit, Fenced
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import Progress
+from beaconwatch.store.head import decode_progress
 from beaconwatch_engine.diagnosis.state import NEVER
 
 MOST_PARTS = 2000  # read at once
@@ -61,8 +61,7 @@ class StoredFleet:
         token, parts, *heads = reads.execute()
         if (token or b"") != self._token:
             raise Fenced
-        progress = (msgspec.msgpack.decode(data, type=Progress) if data else Progress() for data in heads)
-        slowest = min(progress, key=attrgetter("round"))
+        slowest = min(map(decode_progress, heads), key=attrgetter("round"))
         through, clock = slowest.round, slowest.after.clock
         if len(parts) == MOST_PARTS and parts[-1][1] <= through:  # the last round read may be incomplete
             through, clock = int(parts[-1][1]) - 1, NEVER

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import msgspec
 import numpy as np
 
 from beaconwatch.processing.assets import Assets
@@ -12,7 +11,8 @@ from beaconwatch.processing.events import Settings
 from beaconwatch.processing.journal import ENTRY
 from beaconwatch.records import Beacon
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import Memory, Progress
+from beaconwatch.store.head import Memory, Progress, decode_memory, decode_progress
+from beaconwatch.store.register import decode_entry
 from beaconwatch_engine.arrays import Rows
 
 
@@ -47,8 +47,8 @@ class Mirror:
             reads.get(self._key("table", name))
         replies = iter(reads.execute())
         progress, memory = next(replies)
-        self.progress = msgspec.msgpack.decode(progress, type=Progress) if progress else Progress()
-        self.memory = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory()
+        self.progress = decode_progress(progress)
+        self.memory = decode_memory(memory)
         for names in assets.names().values():
             tail = [name.decode() for name in next(replies)]
             if len(names) and tail[:1] != names.names[-1:]:
@@ -74,7 +74,7 @@ class Mirror:
 
     def entry(self, beacon: str) -> Beacon | None:
         data = self._database.redis.hget(self._key("register"), beacon)
-        return msgspec.msgpack.decode(data, type=Beacon) if data else None
+        return decode_entry(data) if data else None
 
     def journal(self, hour: int) -> Rows:
         """An hour of passages, for `journal.unpack`. They may name rows newer than the last `fresh`."""

@@ -6,50 +6,19 @@ from typing import cast
 import msgspec
 
 from beaconwatch.processing.areas import AreaProcessor
-from beaconwatch.processing.events import Outcome, Register, Release, Settings, Stamped
+from beaconwatch.processing.events import Outcome, Register, Release, Stamped
 from beaconwatch.processing.journal import Journal
-from beaconwatch.processing.mutes import Mutes
 from beaconwatch.processing.orders import OrderBook
-from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.service.rounds import Round
 from beaconwatch.store import ledger
 from beaconwatch.store.cases import load_cases, save_cases
 from beaconwatch.store.commit import Commit
 from beaconwatch.store.database import Database
+from beaconwatch.store.head import Progress, decode_memory, decode_progress
 from beaconwatch.store.traces import Traces
 from beaconwatch_engine.arrays import DAY, HOUR
-from beaconwatch_engine.diagnosis.state import NEVER
 
 encode = msgspec.msgpack.encode
-
-
-class Progress(msgspec.Struct):
-    round: int = 0
-    offset: int = 0  # of the next message in the area log
-    after: Sequencer = msgspec.field(default_factory=Sequencer)
-
-
-class Memory(msgspec.Struct):
-    """What a processor keeps outside its tables and cases."""
-
-    settings: Settings | None = None
-    mutes: Mutes = msgspec.field(default_factory=Mutes)
-    waited_until: int = NEVER
-    silent_since: int = NEVER
-    journal_hours: set[int] = set()
-
-
-def read_progress(database: Database) -> list[Progress]:
-    """Every partition's, as of one moment."""
-    reads = database.redis.pipeline()
-    for partition in range(database.partitions):
-        reads.hget(database.key(partition, "head"), "progress")
-    return [msgspec.msgpack.decode(data, type=Progress) if data else Progress() for data in reads.execute()]
-
-
-def read_memory(database: Database, partition: int = 0) -> Memory:
-    data = database.redis.hget(database.key(partition, "head"), "memory")
-    return msgspec.msgpack.decode(data, type=Memory) if data else Memory()
 
 
 class Shard:
@@ -71,12 +40,12 @@ class Shard:
 
         token, progress, memory = next(replies)
         self.token = token or b""
-        self.progress = msgspec.msgpack.decode(progress, type=Progress) if progress else Progress()
-        self._memory = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory()
+        self.progress = decode_progress(progress)
+        self._memory = decode_memory(memory)
         self._stored_memory, self._stored_names = memory, {}
         for name, names in assets.names().items():
             stored = next(replies)
-            names.extend(item.decode() for item in stored[len(names) :])
+            names.extend(map(bytes.decode, stored[len(names) :]))
             self._stored_names[name] = len(stored)
         for table in assets.network.tables().values():
             if rows := next(replies):

@@ -8,10 +8,10 @@ from beaconwatch.config import Config, Planning, Service, State
 from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.jobs.learning import JOB
 from beaconwatch.jobs.learning_memory import read_learned, store_learned
-from beaconwatch.jobs.planning_survey import settings_in_force
 from beaconwatch.processing.sequencer import in_time_order
 from beaconwatch.service.commands import ModelChange
 from beaconwatch.store.commit import Fenced
+from beaconwatch.store.head import settings_in_force
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import LONE_ALARM, Model
 from beaconwatch_engine.simulation.railway import Railway

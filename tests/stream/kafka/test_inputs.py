@@ -4,6 +4,7 @@ import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.inputs import Position, Source, merge
 from beaconwatch.records import Passages, Report, public
 from beaconwatch.service.commands import Refused
@@ -25,7 +26,7 @@ def flat(inputs):
 
 
 def test_a_report_waits_for_the_passages_before_it_and_they_for_it():
-    passages, reports = (Source(kind, kind, Position(), "UTC") for kind in ("passages", "reports"))
+    passages, reports = (Source(kind, kind, Position(), "UTC", KnownIds()) for kind in ("passages", "reports"))
     passages.add([0], [packed(1, 2)], LATEST)
     assert merge([passages, reports]) == []
     reports.add([0], [msgspec.json.encode(public(report(START + 2, "B")))], LATEST)
@@ -46,7 +47,8 @@ def test_a_backlog_comes_out_sorted_and_whole_however_it_is_fetched_or_resumed(f
     while [position.offset for position in positions] != [len(log) for log in logs]:
         if sources is None or random.random() < 0.2:
             sources = [
-                Source(k, k, p, "UTC") for k, p in zip(("passages", "passages", "reports"), positions, strict=True)
+                Source(k, k, p, "UTC", KnownIds())
+                for k, p in zip(("passages", "passages", "reports"), positions, strict=True)
             ]
             fetched = [position.offset for position in positions]
         for index, (source, log) in enumerate(zip(sources, logs, strict=True)):

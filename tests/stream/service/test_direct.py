@@ -13,7 +13,7 @@ from beaconwatch.records import Beacon, Passages, format_time, public
 from beaconwatch.replay.run import replay
 from beaconwatch.store.commit import Commit, Fenced
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import read_memory
+from beaconwatch.store.head import read_memory
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.errors import InputError

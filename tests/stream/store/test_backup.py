@@ -13,7 +13,8 @@ from beaconwatch.service.router import Router, Setup
 from beaconwatch.store import backup, backup_file, snapshot
 from beaconwatch.store.commit import Commit
 from beaconwatch.store.database import Database
-from beaconwatch.store.shard import Shard, read_memory, read_progress
+from beaconwatch.store.head import read_memory, read_progress
+from beaconwatch.store.shard import Shard
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.state import NEVER
 from beaconwatch_engine.errors import InputError

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from beaconwatch.ids import KnownIds
 from beaconwatch.service.rounds import decode_round
 from beaconwatch.store.commit import Commit
 from beaconwatch.store.database import Database
@@ -42,7 +43,7 @@ def test_format_1_is_restored_and_carries_on(cli, redis_url, namespace, open_ser
     for shares in msgspec.msgpack.decode((FOLDER / "rounds.msgpack").read_bytes()):
         commit = Commit(database)
         for shard, data in zip(shards, shares, strict=True):
-            duplicates += shard.apply([decode_round(data)], 0, commit).duplicates
+            duplicates += shard.apply([decode_round(data, KnownIds())], 0, commit).duplicates
         commit.send()
     StoredFleet(database).catch_up()
     after = histories(database)

@@ -56,6 +56,7 @@ def evaluate(
 ) -> None:
     """Compare today's rule, the best p and n, and the belief policy on one log."""
     from beaconwatch.cli.inputs import read_inputs
+    from beaconwatch.config import load_config
     from beaconwatch.evaluation.output import FILES, write_evaluation
     from beaconwatch.evaluation.summary import summarise
     from beaconwatch.files.model_file import read_model
@@ -76,7 +77,7 @@ def evaluate(
         if path and path.resolve() in {out.resolve(), *((out / name).resolve() for name in FILES)}:
             raise InputError(f"--out {out} would write into the input {path}")
 
-    inputs = read_inputs(config, column, reports, beacons, timetable)
+    inputs = read_inputs(load_config(config), column, reports, beacons, timetable)
     settings = Settings.of(inputs.config, read_model(model))
     out.mkdir(parents=True, exist_ok=True)
     named: dict[str, object] = {"Model": model or "the defaults"}

@@ -26,6 +26,7 @@ def publish(
     from itertools import islice
 
     from beaconwatch.cli.inputs import read_inputs
+    from beaconwatch.config import load_config
     from beaconwatch.files.passages import PassageLog
     from beaconwatch.kafka import publish as publishing
     from beaconwatch.kafka.cluster import Cluster
@@ -34,7 +35,7 @@ def publish(
 
     if rate and speed:
         raise typer.BadParameter("give --rate or --speed, not both")
-    inputs = read_inputs(config, column, reports)
+    inputs = read_inputs(load_config(config), column, reports)
     cluster = Cluster(kafka or "", check_namespace(namespace), inputs.config)
     with progress("Publishing") as done, PassageLog(passages, inputs.options, inputs.rejects, done) as log:
         log.consume(lambda batches: deque(batches, 0))  # nothing is sent of a log that proves unsorted or unusable

@@ -3,7 +3,6 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import note
 
 app = typer.Typer()
 
@@ -24,17 +23,16 @@ def serve(
     column: options.Columns = None,
 ) -> None:
     """Run the service: passages and reports in, by HTTP and from Kafka if given; orders out."""
-    from itertools import islice
+    from beaconwatch.cli.register_reader import register_reader
+    from beaconwatch.config import load_config
 
-    from beaconwatch.cli.inputs import read_inputs
-    from beaconwatch.files.model_file import read_model
-    from beaconwatch.service import worker
-    from beaconwatch.service.logs import start_logging
-    from beaconwatch.service.router import Setup
+    settings = load_config(config, policy)
+    with register_reader(settings, column, beacons, timetable) as register:
+        from beaconwatch.files.model_file import read_model
+        from beaconwatch.service import worker
+        from beaconwatch.service.logs import start_logging
+        from beaconwatch.service.router import Setup
 
-    inputs = read_inputs(config, column, None, beacons, timetable, policy)
-    for reject in islice(inputs.rejects, 20):
-        note(f"left out of the register: {reject.source}, {reject.position}: {reject.cause}")
-    setup = Setup(inputs.config, read_model(model) if model else None, inputs.register if beacons else None)
-    start_logging()
-    worker.serve(worker.Addresses(host, port, data, namespace, redis, kafka), setup)
+        setup = Setup(settings, read_model(model) if model else None)
+        start_logging()
+        worker.serve(worker.Addresses(host, port, data, namespace, redis, kafka), setup, register)

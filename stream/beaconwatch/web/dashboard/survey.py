@@ -14,11 +14,11 @@ from beaconwatch.processing.names import Names
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.records import OrderChange
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import read_register
 from beaconwatch.store.database import Database
+from beaconwatch.store.head import read_progress
 from beaconwatch.store.mirror import Mirror
 from beaconwatch.store.orders import read_orders
-from beaconwatch.store.shard import read_progress
+from beaconwatch.store.register import stored_register
 from beaconwatch_engine.arrays import DAY, Rows
 from beaconwatch_engine.diagnosis.state import NEVER, NONE, UNKNOWN_BEACON
 
@@ -164,7 +164,7 @@ class Surveyor:
         if len(listing) < len(rows):
             listing = np.append(listing, np.full(len(rows) - len(listing), UNLISTED))
         if known != version:
-            entries = read_register(database, partition)
+            entries = stored_register(database, partition)
             found = [entry for entry in entries if entry.beacon in rows]
             places, listing = [rows[entry.beacon] for entry in found], np.full(len(rows), UNLISTED)
             listing["listed"][places] = True

@@ -15,7 +15,7 @@ from beaconwatch.records import EPOCH, AssetKind, format_time, public
 from beaconwatch.service.context import Context
 from beaconwatch.service.router import wall_clock
 from beaconwatch.store.fleet import read_fleet_memory
-from beaconwatch.store.shard import read_memory
+from beaconwatch.store.head import read_memory
 from beaconwatch.web.access import READ, Operator, who
 from beaconwatch.web.context import Service
 from beaconwatch.web.schemas import Id, Signed, Time

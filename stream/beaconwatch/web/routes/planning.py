@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from beaconwatch.config import PolicyKind
 from beaconwatch.jobs.planning import JOB, Basis, Plan, make_plan
-from beaconwatch.jobs.planning_survey import settings_in_force
 from beaconwatch.jobs.schedule import job_result
 from beaconwatch.processing.events import Settings
 from beaconwatch.service.context import Context
+from beaconwatch.store.head import settings_in_force
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
 from beaconwatch_engine.policy.costs import Costs

@@ -16,9 +16,9 @@ from beaconwatch.service.direct import DirectIntake
 from beaconwatch.service.rounds import encode_round
 from beaconwatch.service.router import Router, Setup
 from beaconwatch.store.backup import back_up, connect
+from beaconwatch.store.head import read_progress
 from beaconwatch.store.orders import newest_first
 from beaconwatch.store.outbox import read_entries
-from beaconwatch.store.shard import read_progress
 from beaconwatch.webhooks.queue import Queue
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.state import NEVER

@@ -20,7 +20,8 @@ def prefetch(_context: Any, rows: Any, row: Any) -> Any:
         )
         data = context.make_array(rows)(context, builder, arguments[0]).data
         start = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
-        for offset in range(0, rows.dtype.size + CACHE_LINE - 1, CACHE_LINE):
+        reach = rows.dtype.size + CACHE_LINE - 1 if isinstance(rows.dtype, types.Record) else 1
+        for offset in range(0, reach, CACHE_LINE):
             # For writing, to be kept in every level of the data cache.
             builder.call(hint, [cgutils.pointer_add(builder, start, offset), number(1), number(3), number(1)])
 
