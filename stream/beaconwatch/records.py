@@ -85,6 +85,8 @@ class OrderChange(msgspec.Struct, frozen=True):
     alarmed: tuple[str, ...] = ()
     discounted: tuple[str, ...] = ()
     by: str | None = None  # the operator who made this change
+    note: str | None = None  # and what they wrote
+    opened_by: Literal["belief", "rule"] = "belief"
 
 
 class Notice(msgspec.Struct, frozen=True):

@@ -84,7 +84,7 @@ class Network:
 
     def beliefs_at(self, rows: Codes, time: int, day_starts: Times) -> Floats:
         """P(functional, intermittent, hard) of some beacons, moved on to `time`. Nothing is changed."""
-        copies, beliefs = self.beacons.rows[rows], np.empty((len(rows), 3))
+        copies, beliefs = self.beacons.rows.take(rows), np.empty((len(rows), 3))
         _project(copies, time, self.silent_since, day_starts, self._parameters, beliefs)
         return beliefs
 

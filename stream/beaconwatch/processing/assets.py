@@ -12,7 +12,7 @@ from beaconwatch.processing.levels import Levels
 from beaconwatch.processing.names import Names
 from beaconwatch.processing.reasons import Witness
 from beaconwatch.records import DEFAULT_AREA, Beacon, Report
-from beaconwatch_engine.arrays import DAY, Floats
+from beaconwatch_engine.arrays import DAY, Floats, Rows
 from beaconwatch_engine.diagnosis.network import Network
 from beaconwatch_engine.diagnosis.parameters import Watch
 from beaconwatch_engine.diagnosis.state import NEVER, NONE, UNKNOWN_BEACON
@@ -90,14 +90,16 @@ class Assets:
             km=None if math.isnan(km) else km,
         )
 
+    def traffic(self, beacons: Rows) -> Floats:
+        """Trains a day over these beacons: from the register, or else as observed."""
+        days = np.maximum((beacons["time"] - beacons["first_seen"]) / DAY, 1)
+        observed = np.maximum(beacons["passages"], 1) / days
+        unlisted = np.where(beacons["alarms_only"], self.settings.policy.trains_per_day or 1.0, observed)
+        return np.where(beacons["trains_per_day"] > 0, beacons["trains_per_day"], unlisted)
+
     def trains_per_day(self, row: int) -> float:
-        """From the register, or else as observed."""
-        beacon = self.network.beacons.rows[row]
-        if beacon["trains_per_day"]:
-            return float(beacon["trains_per_day"])
-        if beacon["alarms_only"]:
-            return self.settings.policy.trains_per_day or 1.0
-        return max(int(beacon["passages"]), 1) / max(int(beacon["time"] - beacon["first_seen"]) / DAY, 1)
+        rows = self.network.beacons.rows
+        return float(rows[row]["trains_per_day"] or self.traffic(rows[row : row + 1])[0])
 
     def belief(self, row: int, time: int) -> Floats:
         """P(functional, intermittent, hard)."""

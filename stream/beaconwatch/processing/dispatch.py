@@ -51,6 +51,7 @@ class Dispatch:
                 fault="hard" if hard else "intermittent",
                 alarmed=reasons.trains_of([witness for witness in witnesses if not witness.discounted]),
                 discounted=reasons.trains_of([witness for witness in witnesses if witness.discounted]),
+                opened_by="belief" if by_belief else "rule",
                 **place,
             )
             if beacon["alarms_only"]:

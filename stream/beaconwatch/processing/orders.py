@@ -76,7 +76,13 @@ class OrderBook:
         self._changes.append(case.order)
 
     def change(
-        self, asset: str, status: Status, time: int, probability: float | None, reason: str, by: str | None = None
+        self,
+        asset: str,
+        status: Status,
+        time: int,
+        probability: float | None,
+        reason: str,
+        action: OrderAction | None = None,
     ) -> None:
         """Give the asset's open order, if any, a new status."""
         if not (order := self.order(asset)):
@@ -90,7 +96,8 @@ class OrderBook:
             status=status,
             probability=order.probability if probability is None else round(probability, 4),
             reason=reason,
-            by=by,
+            by=action.by if action else None,
+            note=action.note or None if action else None,
         )
         self._changes.append(case.order)
         if status != "acknowledged":
@@ -104,10 +111,10 @@ class OrderBook:
             return None
         note = f": {action.note}" if action.note else "."
         if action.close:
-            self.change(asset, "closed", time, None, f"Closed by {action.by}{note}", action.by)
+            self.change(asset, "closed", time, None, f"Closed by {action.by}{note}", action)
         elif order.status == "opened":
             # The crew that is now sent still needs to read why.
-            self.change(asset, "acknowledged", time, None, f"{order.reason} Taken up by {action.by}{note}", action.by)
+            self.change(asset, "acknowledged", time, None, f"{order.reason} Taken up by {action.by}{note}", action)
         return asset
 
     def is_news(self, report: Report) -> bool:

@@ -12,11 +12,10 @@ import numpy as np
 
 from beaconwatch.files.csv_output import write_csv
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.processing.beliefs import beacon_beliefs, current_views, train_faulty
+from beaconwatch.processing.beliefs import Sighting, beacon_beliefs, latest_sightings, sightings
 from beaconwatch.records import OrderChange, format_time, public
 from beaconwatch.replay.report import write_replay_report
 from beaconwatch.replay.run import Replay
-from beaconwatch_engine.arrays import Rows
 
 ORDER_COLUMNS = ("order_id", "version", "time", "asset_kind", "asset", "status", "probability", "reason")
 ORDER_COLUMNS_AND_PLACE = (*ORDER_COLUMNS, "area", "line", "km", "fault")
@@ -70,7 +69,7 @@ def _count(changes: list[OrderChange]) -> dict[str, dict[str, int]]:
 def beliefs(replay: Replay) -> list[tuple[Any, ...]]:
     """Rows of BELIEF_COLUMNS, most suspect first: beacons at the end of the log, trains when last seen."""
     rows: list[tuple[Any, ...]] = []
-    sightings: list[tuple[int, str, str, float, int]] = []
+    views: list[Sighting] = []
     for assets in (processor.assets for processor in replay.pipeline.processors):
         held, belief = beacon_beliefs(assets, replay.last)
         state = assets.network.beacons.rows
@@ -85,22 +84,12 @@ def beliefs(replay: Replay) -> list[tuple[Any, ...]]:
             (text.replace(".000Z", "Z") for text in np.where(passed > 0, seen, "").tolist()),
             strict=False,
         )
-        views = current_views(assets.network.views.used)
-        columns: list[Rows] = [
-            views["time"],
-            views["train"],
-            views["area"],
-            train_faulty(views).round(6),
-            views["passages"],
-        ]
-        for time, train, area, faulty, passages in zip(*(column.tolist() for column in columns), strict=True):
-            sightings.append((time, assets.trains[train], assets.areas[area], faulty, passages))
-    totals: Counter[str] = Counter()
-    trains = {}
-    for time, name, where, faulty, passages in sorted(sightings):
-        totals[name] += passages
-        trains[name] = ("train", name, faulty, None, None, where, totals[name], format_time(time))
-    return sorted(chain(rows, trains.values()), key=lambda row: (-row[2], row[0], row[1]))
+        views += sightings(assets)
+    rows += (
+        ("train", train, round(faulty, 6), None, None, area, passages, format_time(time))
+        for time, train, area, faulty, passages in latest_sightings(views).values()
+    )
+    return sorted(rows, key=lambda row: (-row[2], row[0], row[1]))
 
 
 def write_results(replay: Replay, rejects: RejectLog, folder: Path) -> dict[str, Any]:

@@ -105,7 +105,8 @@ async def _run(
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     intake = _intake(addresses, setup, database)
     context = Context(setup.config, database, intake)
-    options = uvicorn.Config(build_app(context), log_config=None, access_log=False, timeout_graceful_shutdown=5)
+    app = build_app(context)
+    options = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=5)
     server = _Server(options)
     try:
         gc.freeze()  # or each full collection would walk through all the libraries, while orders wait
@@ -117,11 +118,12 @@ async def _run(
         serving = asyncio.create_task(server.serve([listener]))
         work = (stopping.wait(), intake.run(), *(companion(context, address) for companion in companions))
         tasks = [asyncio.ensure_future(item) for item in work]
+        warming = asyncio.create_task(app.state.surveyor.warm())
         done, _ = await asyncio.wait([serving, *tasks], return_when=asyncio.FIRST_COMPLETED)
         log.info("stopping")
         server.should_exit = True
         await serving  # requests under way are finished first
-        for task in tasks:
+        for task in (*tasks, warming):
             task.cancel()
         for ended in done:
             ended.result()

@@ -8,6 +8,7 @@ from fastapi import FastAPI
 
 from beaconwatch.service.context import Context
 from beaconwatch.web import routes
+from beaconwatch.web.dashboard.survey import Surveyor
 from beaconwatch.web.limits import BodyLimit
 from beaconwatch.web.problems import DOCUMENTED, answer_errors_as_problems
 
@@ -17,7 +18,7 @@ def build_app(context: Context) -> FastAPI:
     app = FastAPI(
         title="Beaconwatch", version=version("beaconwatch"), docs_url=None, redoc_url=None, responses=DOCUMENTED
     )
-    app.state.context = context
+    app.state.context, app.state.surveyor = context, Surveyor(context)
     app.add_middleware(BodyLimit, max_body_bytes=context.config.http.max_body_bytes)
     answer_errors_as_problems(app)
     for module in pkgutil.iter_modules(routes.__path__):

@@ -59,6 +59,8 @@ class Change(BaseModel):
     alarmed: list[str]
     discounted: list[str]
     by: str | None
+    note: str | None
+    opened_by: Literal["belief", "rule"]
 
 
 class Order(Change):

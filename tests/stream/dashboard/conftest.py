@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
+from beaconwatch.files.simulation_output import write_register
 from beaconwatch.records import Beacon, format_time
 from devtools.browser import chromium, served
 from devtools.servers import Missing
@@ -52,6 +53,18 @@ class Railway:
 def make_railway(open_service, monkeypatch):
     monkeypatch.setattr("beaconwatch.web.dashboard.survey.REUSE", 0)
     return lambda *arguments, **options: Railway(open_service, *arguments, **options)
+
+
+@pytest.fixture
+def railway_on_kafka(start_worker, kafka, redis_url, namespace, tmp_path):
+    """Served by a real worker, in the time zone of Tokyo."""
+
+    def open_service(_config, register):
+        write_register(tmp_path / "beacons.csv", register)
+        places = "--kafka", kafka, "--redis", redis_url, "--namespace", namespace, "--beacons", tmp_path / "beacons.csv"
+        return start_worker(*places, env={"BEACONWATCH_SERVICE__TIMEZONE": "Asia/Tokyo"}).http
+
+    return Railway(open_service)
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must be gone before other tests start theirs

@@ -21,7 +21,14 @@ def confirm(page):
 
 def test_a_fault_from_alarm_to_order_acknowledgement_report_and_closure(make_railway, visit):
     railway = make_railway(Config(service=Service(timezone="Asia/Tokyo")))
-    page = visit(railway, timezone_id="America/New_York")
+    follow_a_fault(railway, visit(railway, timezone_id="America/New_York"))
+
+
+def test_the_same_on_kafka(railway_on_kafka, visit):
+    follow_a_fault(railway_on_kafka, visit(f"{railway_on_kafka.client.base_url}/", timezone_id="America/New_York"))
+
+
+def follow_a_fault(railway, page):
     expect(page.get_by_text("No passage has arrived yet.")).to_be_visible()
     railway.run("T0")
     expect(page.get_by_text("No crew is needed.")).to_be_visible()

@@ -142,7 +142,7 @@ def test_a_feed_of_alarms_only_claims_no_good_read(make_railway):
 def test_data_needs_a_token_and_the_page_does_not(make_railway):
     client = make_railway(Config(tokens={"feed": Token("f" * 16, "ingest")})).client
     routes = [route for module in (dashboard, dashboard_network, dashboard_orders) for route in module.router.routes]
-    for path in {route.path for route in routes} - {"/", "/ui/static/{name:path}"}:
+    for path in {route.path for route in routes} - {"/", "/ui/static/{name}"}:
         assert client.get(path).status_code == 401
         assert client.get(path, headers={"Authorization": f"Bearer {'f' * 16}"}).status_code == 403
     page = client.get("/")

@@ -77,7 +77,8 @@ def network_map(survey: Survey, chosen: Times) -> dict[str, Any] | None:
     occupied = np.flatnonzero(np.bincount(cells[:, 0] * (MAP_CELLS + 1) + cells[:, 1]))
     suspects = np.flatnonzero(is_above(beacons, SUSPECT))
     shown = suspects[np.argsort(beacons["harm"][suspects])][-MOST_ON_MAP:]
-    areas = np.flatnonzero(np.bincount(beacons["area"])).tolist()
+    area_of = beacons["area"].copy()
+    areas = np.flatnonzero(np.bincount(area_of)).tolist()
 
     def at(point: Floats) -> dict[str, float]:
         return {"x": round(float(point[0]), 1), "y": round(float(point[1]), 1)}
@@ -85,11 +86,11 @@ def network_map(survey: Survey, chosen: Times) -> dict[str, Any] | None:
     return {
         "size": cells.max(axis=0).tolist(),
         "km_a_cell": degrees_a_cell * 111.2,
-        "cells": " ".join(f"{cell // (MAP_CELLS + 1)},{cell % (MAP_CELLS + 1)}" for cell in occupied.tolist()),
+        "cells": np.column_stack(np.divmod(occupied, MAP_CELLS + 1)).tolist(),
         "marks": [survey.describe(chosen[index]) | at(points[index]) for index in shown],
         "left_out": len(suspects) - len(shown),
         "areas": [
-            {"area": survey.areas[area]} | at(np.median(points[beacons["area"] == area], axis=0))
+            {"area": survey.areas[area]} | at(np.median(points.compress(area_of == area, axis=0), axis=0))
             for area in (areas if 1 < len(areas) <= MOST_LABELS else ())
         ],
     }

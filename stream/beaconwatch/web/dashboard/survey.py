@@ -1,7 +1,9 @@
 """Every asset's place and belief at one moment, in columns, shared by all who have the dashboard open."""
 
+import asyncio
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -9,12 +11,12 @@ import numpy as np
 from fastapi import Depends, Request
 
 from beaconwatch.processing.assets import Assets
-from beaconwatch.processing.beliefs import current_views, train_faulty
+from beaconwatch.processing.beliefs import Sighting, latest_sightings, sightings
 from beaconwatch.processing.names import Names
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.records import OrderChange
 from beaconwatch.service.context import Context
-from beaconwatch.store.database import Database
+from beaconwatch.store.database import Database, Unavailable
 from beaconwatch.store.head import read_progress
 from beaconwatch.store.mirror import Mirror
 from beaconwatch.store.orders import read_orders
@@ -32,6 +34,7 @@ LISTING = np.dtype([("listed", "?"), ("lat", "f8"), ("lon", "f8")])
 UNLISTED = np.array((False, np.nan, np.nan), LISTING)
 # A survey is reused for this many times as long as it took, so that readers cannot starve the diagnosis.
 REUSE = 10
+WARM_AFTER = 3  # seconds: the diagnosis loads its state first
 
 
 class Train(NamedTuple):
@@ -98,6 +101,16 @@ class Surveyor:
                 self._round, self._good_until = done, start + min(REUSE * (time.monotonic() - start), 10)
             return self._survey
 
+    async def warm(self) -> None:
+        """Read the ids and the register, which take most of a first survey, before anybody waits for one."""
+        await asyncio.sleep(WARM_AFTER)
+        await asyncio.to_thread(self.prepare)
+
+    def prepare(self) -> None:
+        with suppress(Unavailable):
+            self.latest()
+            self.open_orders()
+
     def open_orders(self) -> list[list[OrderChange]]:
         """Each one's changes, the last opened first. They are read again only when some order has changed."""
         database = self._service.database
@@ -108,7 +121,7 @@ class Surveyor:
 
     def _take(self, clock: Sequencer) -> Survey:
         lines, areas, parts, names, places = Names(), Names(), list[Rows](), [], []
-        sightings: list[tuple[int, str, float, int]] = []
+        views: list[Sighting] = []
         alarms_only = False
         for mirror in self._service.mirrors:
             with mirror.fresh("beacons", "views") as assets:
@@ -119,18 +132,14 @@ class Surveyor:
                 places.append(place)
                 names.append(assets.beacons)
                 alarms_only |= bool(assets.network.beacons.used["alarms_only"].any())
-                views = current_views(assets.network.views.used)
-                trains = map(assets.trains.__getitem__, views["train"].tolist())
-                counts = views["passages"].tolist()
-                sightings += zip(views["time"].tolist(), trains, train_faulty(views).tolist(), counts, strict=True)
+                views += sightings(assets)
                 fails = assets.settings.model.alarm[0][1]
         days = 1 if clock.clock == NEVER else max((clock.clock - clock.origin) / DAY, 1)
-        passages: dict[str, int] = {}
-        fleet = {}
-        for seen, train, faulty, count in sorted(sightings):
-            passages[train] = passages.get(train, 0) + count
-            fleet[train] = Train(faulty, faulty * fails * passages[train] / days, seen)
-        beacons = np.concatenate(parts)
+        fleet = {
+            train: Train(view.faulty, view.faulty * fails * view.passages / days, view.time)
+            for train, view in latest_sightings(views).items()
+        }
+        beacons = np.concatenate([part.view(np.uint8) for part in parts]).view(BEACON)  # far sooner than by field
         beacons["passed"] |= alarms_only  # in such a feed, a beacon that was never heard of is one that reads well
         return Survey(max(clock.clock, 0), beacons, names, places, lines, areas, fleet)
 
@@ -143,16 +152,13 @@ class Surveyor:
         belief = assets.network.beliefs_at(rows, clock, assets.calendar.day_starts(clock, clock))
         line_rows = np.array([*(lines.row(assets.line(row)[1]) for row in range(len(assets.lines))), NONE])
         area_rows = np.array([areas.row(area) for area in assets.areas.names])
-        passages, listed = table["passages"][rows], table["trains_per_day"][rows]
-        days = np.maximum((clock - table["first_seen"][rows].astype(float)) / DAY, 1)
-        alarms_only = table["alarms_only"][rows] > 0
-        observed = np.where(alarms_only, assets.settings.policy.trains_per_day or 1.0, passages / days)
+        table = table.take(rows)
         fails = belief[:, 1:] @ np.array(assets.settings.model.alarm)[1:, 0]
-        part["partition"], part["row"], part["km"] = mirror.partition, rows, table["km"][rows]
-        part["line"], part["area"] = line_rows[table["line"][rows]], area_rows[table["area"][rows]]
-        part["faulty"], part["harm"] = np.maximum(1 - belief[:, 0], 0), fails * np.where(listed > 0, listed, observed)
+        part["partition"], part["row"], part["km"] = mirror.partition, rows, table["km"]
+        part["line"], part["area"] = line_rows[table["line"]], area_rows[table["area"]]
+        part["faulty"], part["harm"] = np.maximum(1 - belief[:, 0], 0), fails * assets.traffic(table)
         part["hard"] = belief[:, 2] > belief[:, 1]
-        part["passed"] = passages > 0
+        part["passed"] = table["passages"] > 0
         part["lat"], part["lon"] = listing["lat"][rows], listing["lon"][rows]
         return part
 
@@ -176,10 +182,7 @@ class Surveyor:
 
 
 async def _surveyor(request: Request) -> Surveyor:
-    state = request.app.state
-    if not hasattr(state, "surveyor"):
-        state.surveyor = Surveyor(state.context)
-    surveyor: Surveyor = state.surveyor
+    surveyor: Surveyor = request.app.state.surveyor
     return surveyor
 
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel
 
 from beaconwatch.processing.assets import Assets
-from beaconwatch.processing.beliefs import current_views, train_faulty
+from beaconwatch.processing.beliefs import Sighting, sightings
 from beaconwatch.processing.reasons import trains_of
 from beaconwatch.records import AssetKind, Beacon, Report, format_time, public
 from beaconwatch.service.context import Context
@@ -153,19 +153,16 @@ def get_beacon(service: Service, beacon: str) -> BeaconState:
 @router.get("/trains/{train:path}")
 def get_train(service: Service, train: str) -> TrainState:
     """The belief of the area that saw the train last, and of each other area."""
-    seen: list[tuple[int, AreaView]] = []
+    seen: list[Sighting] = []
     for mirror in service.mirrors:
         with mirror.fresh("views") as assets:
-            views = assets.network.views.used
-            views = current_views(views[views["train"] == assets.trains.rows.get(train, NONE)])
-            for view, faulty in zip(views, train_faulty(views).tolist(), strict=True):
-                time, area, passages = int(view["time"]), assets.areas[view["area"]] or None, int(view["passages"])
-                seen.append(
-                    (time, AreaView(area=area, probability=faulty, passages=passages, last_seen=format_time(time)))
-                )
+            seen += sightings(assets, train)
     if not seen:
         raise HTTPException(404, f"No train {train!r} has passed a beacon.")
-    areas = [view for _, view in sorted(seen, key=lambda item: -item[0])]
+    areas = [
+        AreaView(area=area or None, probability=faulty, passages=passages, last_seen=format_time(time))
+        for time, _, area, faulty, passages in sorted(seen, reverse=True)
+    ]
     return TrainState(
         train=train,
         probability=areas[0].probability,

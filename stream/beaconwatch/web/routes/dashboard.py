@@ -3,18 +3,20 @@
 import gzip
 import hashlib
 import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, BackgroundTasks, HTTPException, Request, Response
 
 from beaconwatch.records import format_time
 from beaconwatch.reporting.library import FIGURE_SCRIPT, plotly_script
 from beaconwatch.service.router import wall_clock
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
-from beaconwatch.web.dashboard.survey import order_changes
+from beaconwatch.web.dashboard.script import link
+from beaconwatch.web.dashboard.survey import Surveys, order_changes
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.diagnosis.state import NEVER
 
@@ -36,28 +38,36 @@ HEADERS = {
 }
 
 
-@cache
-def _files() -> dict[str, Path]:
-    own = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*") if path.suffix in MEDIA_TYPES}
-    return own | {"figure.js": FIGURE_SCRIPT, "plotly.js": plotly_script()}
+def _script() -> bytes:
+    paths = {path.relative_to(STATIC).as_posix(): path for path in sorted(STATIC.rglob("*.js"))}
+    sources = {name: path.read_text("utf-8") for name, path in (paths | {"figure.js": FIGURE_SCRIPT}).items()}
+    return link(sources).encode()
+
+
+def _plotly() -> bytes:
+    """It adds an inline sheet for its maps, which the policy forbids, unless it finds an element with that id."""
+    content = plotly_script().read_bytes()
+    for name in re.findall(rb'createElement\("style"\);\w+\.id=("\w+")', content):
+        content = b'document.head.append(Object.assign(document.createElement("meta"),{id:%s}));' % name + content
+    return content
+
+
+FILES: dict[str, Callable[[], bytes]] = {"dashboard.js": _script, "plotly.js": _plotly}
+FILES |= {name: (STATIC / name).read_bytes for name in ("index.html", "base.css", "pages.css", "icon.svg")}
 
 
 @cache
-def _packed(path: Path, _modified: float) -> tuple[bytes, str]:
-    content = path.read_bytes()
-    if path == plotly_script():
-        # It adds an inline sheet for its maps, which the policy forbids, unless it finds an element with that id.
-        for name in re.findall(rb'createElement\("style"\);\w+\.id=("\w+")', content):
-            content = b'document.head.append(Object.assign(document.createElement("meta"),{id:%s}));' % name + content
+def _packed(name: str) -> tuple[bytes, str]:
+    content = FILES[name]()
     return gzip.compress(content, 4), f'W/"{hashlib.sha256(content).hexdigest()[:20]}"'
 
 
-@router.get("/ui/static/{name:path}")
+@router.get("/ui/static/{name}")
 def static_file(request: Request, name: str) -> Response:
-    if not (path := _files().get(name)):
+    if name not in FILES:
         raise HTTPException(404, f"The dashboard has no file {name!r}.")
-    packed, tag = _packed(path, path.stat().st_mtime)
-    headers, media_type = HEADERS | {"ETag": tag}, MEDIA_TYPES[path.suffix]
+    packed, tag = _packed(name)
+    headers, media_type = HEADERS | {"ETag": tag}, MEDIA_TYPES[Path(name).suffix]
     if request.headers.get("if-none-match") == tag:
         return Response(None, 304, headers)
     if "gzip" in request.headers.get("accept-encoding", ""):
@@ -66,12 +76,10 @@ def static_file(request: Request, name: str) -> Response:
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
-def page(request: Request) -> Response:
-    response = static_file(request, "index.html")
-    # A phone would otherwise find the modules one round trip after another.
-    modules = (name for name in _files() if name.endswith(".js") and name != "plotly.js")
-    response.headers["Link"] = ", ".join(f"<ui/static/{name}>; rel=modulepreload" for name in modules)
-    return response
+def page(request: Request, surveys: Surveys, afterwards: BackgroundTasks) -> Response:
+    if "text/html" in request.headers.get("accept", ""):
+        afterwards.add_task(surveys.prepare)  # while the browser loads the script that will ask for it
+    return static_file(request, "index.html")
 
 
 @router.get("/ui/pulse")

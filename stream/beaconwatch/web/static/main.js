@@ -86,10 +86,11 @@ async function listen(force) {
       show("sign-in", signInPage(error));
     }
   }
-  drawShell(page().section, lost, heard);
-  if (!session.pulse || lost) return;
-  const due = session.pulse.order_changes !== shown.changes || Date.now() - shown.at >= page().every * 1000;
-  if (force || (due && !drawing)) drawPage();
+  if (session.pulse && !lost) {
+    const due = session.pulse.order_changes !== shown.changes || Date.now() - shown.at >= page().every * 1000;
+    if (force || (due && !drawing)) drawPage();
+  }
+  drawShell(page().section, lost, heard); // while the service works on the page's data
 }
 
 async function keepListening() {

@@ -21,7 +21,7 @@ function scaleBar(map, x, y) {
 export function networkMap(map) {
   const [width, height] = [400, Math.max(map.size[1], 120)];
   const [left, top] = [(map.size[0] - width) / 2 - MARGIN, (map.size[1] - height) / 2 - MARGIN];
-  const cells = map.cells.split(" ");
+  const { cells } = map;
   // The strips hold the same links in an order that suits a keyboard.
   const marks = map.marks.map((mark) =>
     svg("a", { href: href("beacon", { id: mark.beacon }), tabindex: -1, "data-key": mark.beacon },

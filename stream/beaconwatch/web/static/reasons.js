@@ -32,22 +32,16 @@ function named(trains, most) {
 export function witnesses(order, most = 3) {
   if (order.asset_kind === "train") return t("It alarms at beacons that other trains read.");
   return [
-    order.reason.startsWith("Counting rule") && t("Counting rule met."),
+    order.opened_by === "rule" && t("Counting rule met."),
     order.alarmed.length > 0 && t("Alarms from {0}.", named(order.alarmed, most)),
     order.discounted.length > 0 && t("Discounted: {0}.", named(order.discounted, most)),
   ].filter(Boolean).join(" ");
 }
 
-// What the operator who made the latest change wrote, which the service appends to its reason.
-export function noteOf(order) {
-  const start = order.by ? order.reason.indexOf(` by ${order.by}: `) : -1;
-  return start < 0 ? "" : order.reason.slice(start + ` by ${order.by}: `.length);
-}
-
 // The whole reason for an order's latest change.
 export function reason(order) {
   if (language() === "en") return order.reason;
-  const note = noteOf(order) && ` « ${noteOf(order)} »`;
+  const note = order.note ? ` « ${order.note} »` : "";
   if (order.status === "withdrawn") return t("The alarms have stopped, so no crew is needed.");
   if (order.status === "closed") return order.by ? t("Closed by {0}.", order.by) + note : t("Closed by a crew's report.");
   return [

@@ -6,7 +6,7 @@ import { toast } from "../dialog.js";
 import { h } from "../dom.js";
 import { ago, number, place, rough, when } from "../format.js";
 import * as parts from "../parts.js";
-import { faultName, isOpen, noteOf, reason, statusBadge, witnesses } from "../reasons.js";
+import { faultName, isOpen, reason, statusBadge, witnesses } from "../reasons.js";
 import { href, varied, vary } from "../route.js";
 import { refresh, session } from "../session.js";
 import { t } from "../words.js";
@@ -46,7 +46,7 @@ function orderTable(orders) {
     [t("Status"), (order) => [
       statusBadge(order),
       h("small", { title: when(order.opening.time) }, t("Opened {0}", ago(order.opening.time))),
-      order.status === "acknowledged" && small(order.by, noteOf(order) && ` – ${noteOf(order)}`),
+      order.status === "acknowledged" && small(order.by, order.note && ` – ${order.note}`),
     ], "status"],
     ["", (order) => isOpen(order) && h("div", { class: "controls" }, assetButtons(order)), "actions"],
   ];
