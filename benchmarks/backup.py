@@ -15,13 +15,14 @@ from beaconwatch.service.router import Setup
 from beaconwatch.store.backup import back_up, restore
 from beaconwatch.store.backup_file import BackupReader
 from beaconwatch.store.database import Database
+from benchmarks.harness import Row
 from devtools.servers import LocalRedis
 
 BEACONS, TRAINS, AREAS, PASSAGES_A_DAY, JOURNAL_DAYS = 100_000, 5000, 20, 5_000_000, 8
 START = 1_740_000_000_000
 
 
-def measure() -> list[tuple[str, str, str, str, bool | None]]:
+def measure() -> list[Row]:
     random, stopping = np.random.default_rng(1), threading.Event()
     trains, beacons = [f"T{number}" for number in range(TRAINS)], [f"B{number}" for number in range(BEACONS)]
 
@@ -65,8 +66,3 @@ def measure() -> list[tuple[str, str, str, str, bool | None]]:
         ("Longest Redis command during the backup", f"{stall} ms", "", "", None),
         ("Restore of that backup", f"{restoring:.0f} s", "", "", None),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

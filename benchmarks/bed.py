@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from beaconwatch.messages.passages import encode_passages
+from beaconwatch.records import Passages
 from beaconwatch.store.database import Database
 from devtools.servers import LocalKafka, LocalRedis
-from devtools.worker import Worker
+from devtools.worker import Worker, eventually
 
 
 class Bed:
@@ -34,6 +36,14 @@ class Bed:
 
     def applied(self) -> int:
         return int(self.database.redis.hget(self.database.key("totals"), "passages") or 0)
+
+    def apply(self, worker: Worker, passages: Passages) -> None:
+        """Send them by HTTP, and wait until they are stored."""
+        target = self.applied() + len(passages)
+        for start in range(0, len(passages), 100_000):
+            body = encode_passages(passages[start : start + 100_000])
+            worker.http.post("/v1/passages", content=body).raise_for_status()
+        eventually(lambda: self.applied() == target)
 
 
 @contextmanager

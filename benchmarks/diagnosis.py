@@ -3,16 +3,16 @@
 import numpy as np
 
 from beaconwatch.config import Policy
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.processing.assets import Assets
 from beaconwatch.processing.events import Settings
 from beaconwatch.replay.run import replay
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.diagnosis.parameters import Watch
 from beaconwatch_engine.simulation import built_in
 from beaconwatch_engine.simulation.railway import Railway
-from benchmarks.harness import RAILWAY, Row, fastest
+from benchmarks.harness import RAILWAY, Row, fastest, seconds_of
 
 
 def _measure(label: str, model: Model, beacons: int, days: int) -> list[Row]:
@@ -38,7 +38,7 @@ def _measure(label: str, model: Model, beacons: int, days: int) -> list[Row]:
             while reached < len(log):
                 reached, _ = assets.network.observe(reached, len(log), log.time, train, beacon, log.alarm, starts)
 
-        return fastest(observe, 1)
+        return seconds_of(observe)
 
     batches = [log[start : start + 500_000] for start in range(0, len(log), 500_000)]
     speed = len(log) / min(alone() for _ in range(4)) / 1e6

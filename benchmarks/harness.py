@@ -34,14 +34,14 @@ class Usage(NamedTuple):
     megabytes: float
 
 
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def fastest(work: Callable[[], object], runs: int = 3) -> float:
-    """Seconds, in the best of some runs."""
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(seconds_of(work) for _ in range(runs))
 
 
 # A child's peak memory starts from its parent's, so it is measured from a small process in between.

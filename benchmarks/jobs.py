@@ -1,30 +1,27 @@
 """The planning and learning jobs at national size, in one process beside a local Redis."""
 
-import sys
 import tempfile
-import time
 import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
 
 from beaconwatch.config import Config
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
-from beaconwatch.jobs import learning, planning
+from beaconwatch.jobs.learning import job as learning
+from beaconwatch.jobs.planning import job as planning
 from beaconwatch.processing.sequencer import in_time_order
 from beaconwatch.records import Beacon
 from beaconwatch.service.context import Context
 from beaconwatch.service.direct import DirectIntake
 from beaconwatch.service.router import Setup
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch.store.database import Database
 from beaconwatch_engine.arrays import HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.simulation.railway import Railway
+from benchmarks.harness import Row, seconds_of
 from devtools.servers import LocalRedis
 
 LINES, DAYS = 1000, 4
 BEACONS = 160_000  # on the built-in network, about 5 million passages a day
-
-Row = tuple[str, str, str, str, bool | None]
 
 
 def _service(url: str, namespace: str, register: list[Beacon]) -> tuple[Context, DirectIntake]:
@@ -35,12 +32,6 @@ def _service(url: str, namespace: str, register: list[Beacon]) -> tuple[Context,
     return Context(Config(), database, intake), intake
 
 
-def _seconds(work: Callable[[], object]) -> str:
-    start = time.process_time()
-    work()
-    return f"{time.process_time() - start:.1f} s"
-
-
 def _planning(url: str, beacons: int) -> list[Row]:
     register = [
         Beacon(f"B{n}", f"area-{n % 50}", f"L{n % LINES}", trains_per_day=0.5 * 1.007 ** (n % LINES))
@@ -49,7 +40,7 @@ def _planning(url: str, beacons: int) -> list[Row]:
     context, intake = _service(url, "planning", register)
     name = f"Planning {LINES:,} lines of {beacons:,} beacons"
     return [
-        (f"{name}, {when}", _seconds(lambda: planning.JOB.run(context, intake.apply)), "", "", None)
+        (f"{name}, {when}", f"{seconds_of(lambda: planning.JOB.run(context, intake.apply)):.1f} s", "", "", None)
         for when in ("for a new model", "again")
     ]
 
@@ -63,18 +54,13 @@ def _learning(url: str, beacons: int) -> Row:
         intake.apply(list(in_time_order([passages], reports)))
         count += len(passages)
     tracemalloc.start()
-    seconds = _seconds(lambda: learning.JOB.run(context, intake.apply))
+    seconds = seconds_of(lambda: learning.JOB.run(context, intake.apply))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     name = f"The learning job on {DAYS} days of {count / DAYS / 1e6:.2g} million passages, with memory traced"
-    return name, f"{seconds}, {peak / 1e6:,.0f} MB allocated at most", "", "2 GB", peak < 2e9
+    return name, f"{seconds:.0f} s, {peak / 1e6:,.0f} MB allocated at most", "", "2 GB", peak < 2e9
 
 
-def measure(beacons: int = BEACONS) -> list[Row]:
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder, LocalRedis(Path(folder)) as server:
-        return [*_planning(server.url, beacons), _learning(server.url, beacons)]
-
-
-if __name__ == "__main__":
-    for row in measure(*map(int, sys.argv[1:])):
-        print(*row, sep=" | ")
+        return [*_planning(server.url, BEACONS), _learning(server.url, BEACONS)]

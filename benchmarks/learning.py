@@ -1,10 +1,6 @@
 """`beaconwatch learn` on simulated logs: its time and memory, and how often its intervals hold the truth."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,6 +15,7 @@ from beaconwatch_engine.learning.fitting import fit
 from beaconwatch_engine.simulation import railway as simulation
 from beaconwatch_engine.simulation.built_in import built_in_network
 from beaconwatch_engine.smoothing.stretch import FINDING, Railway, Stretch
+from benchmarks.harness import BEACONWATCH, Row, usage
 
 PASSAGES = 5_000_000
 RAILWAYS = 40
@@ -38,8 +35,6 @@ FAR_FROM_DEFAULTS = Model(
     beacon_spread=0.7,
     train_spread=0.5,
 )
-
-Row = tuple[str, str, str, str, bool | None]
 
 
 def simulated(model: Model, beacons: int, days: int, seed: int, quiet: bool = False) -> Stretch:
@@ -81,13 +76,8 @@ def _learn(beacons: int, passages: int) -> tuple[float, float]:
             for day, table in enumerate(_days(beacons, passages)):
                 pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=not day))
         pyarrow.csv.write_csv(pa.table({"beacon": range(beacons), "line": built_in_network(beacons).line}), register)
-        command = [sys.executable, "-m", "beaconwatch", "learn", log, "--beacons", register, "--out", f"{name}/model"]
-        start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"beaconwatch learn failed with status {status}")
-        return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        used = usage(*BEACONWATCH, "learn", log, "--beacons", register, "--out", Path(name, "model.toml"))
+        return used.seconds, used.megabytes / 1000
 
 
 def measure() -> list[Row]:
@@ -119,8 +109,3 @@ def measure() -> list[Row]:
             None,
         ),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

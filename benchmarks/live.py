@@ -14,10 +14,10 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from beaconwatch.config import Config
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.kafka.cluster import Cluster
 from beaconwatch.kafka.publish import packed
 from beaconwatch.records import Passages, format_time
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.simulation import built_in
 from beaconwatch_engine.simulation.railway import Railway

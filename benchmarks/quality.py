@@ -13,22 +13,21 @@ from beaconwatch.evaluation.backtest import backtest
 from beaconwatch.evaluation.result import BEST_RULE, HINDSIGHT, Evaluation
 from beaconwatch.evaluation.summary import calibration_bins, summarise
 from beaconwatch.evaluation.wording import with_interval
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.learning.history import history
 from beaconwatch.processing.events import Settings
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.evaluation.bootstrap import Bootstrap
 from beaconwatch_engine.learning.fitting import fit
 from beaconwatch_engine.simulation.railway import Railway
+from benchmarks.harness import Row
 
 SEEDS = (1, 2, 3)
 BEACONS = 2000
 # Unlike the defaults, so that there is something to learn: rarer alarms, and antennas that miss only some beacons.
 TRUE_MODEL = Model(alarm=((0.003, 0.5), (0.3, 0.65), (0.85, 0.92)), beacon_prior=(0.985, 0.01, 0.005))
 NEAR_ENOUGH = 0.05  # between the mean belief of the bin around 80% and the share that is faulty
-
-Row = tuple[str, str, str, str, bool | None]
 
 
 class World(NamedTuple):
@@ -91,8 +90,3 @@ def measure() -> list[Row]:
         rows += [_cost_row(f"{world.name}, seed {seed}", one) for seed, one in zip(SEEDS, evaluations, strict=True)]
         rows += _calibration_rows(world.name, evaluations)
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

@@ -2,8 +2,6 @@
 
 import json
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,22 +12,12 @@ from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.passages import PassageLog
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.messages import decode_passages
+from beaconwatch.messages.passages import decode_passages
+from benchmarks.harness import Row, fastest
 
 ROWS = 2_000_000
 BEACONS = 200_000
 BODIES = 20_000
-
-Row = tuple[str, str, str, str, bool | None]
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def _passages(count: int) -> list[tuple[str, str, str, int]]:
@@ -64,19 +52,19 @@ def _files(folder: Path) -> list[Row]:
     path, ids = folder / "log.csv", pa.dictionary(pa.int32(), pa.string())
     types = {"time": pa.timestamp("ms", "UTC"), "train": ids, "beacon": ids, "alarm": pa.uint8()}
     path.write_text(logs["a clean CSV log"])
-    bare = _seconds(lambda: csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types)))
+    bare = fastest(lambda: csv.read_csv(path, convert_options=csv.ConvertOptions(column_types=types)))
     yardstick = f"pyarrow on the clean log: {ROWS / bare / 1e6:.1f} million rows/s"
     rows: list[Row] = []
     for name, text in logs.items():
         path.write_text(text)
         rows.append(
-            (f"Reading {name}", f"{ROWS / _seconds(lambda: _read(path)) / 1e6:.1f} million rows/s", yardstick, "", None)
+            (f"Reading {name}", f"{ROWS / fastest(lambda: _read(path)) / 1e6:.1f} million rows/s", yardstick, "", None)
         )
     entries = (
         f"B{n:07},A{n % 50},{n % 800},{n % 997:03}+{n % 991:03},{45 + n / 1e6},{2 + n / 1e6}\n" for n in range(BEACONS)
     )
     path.write_text("beacon,area,line,km,lat,lon\n" + "".join(entries))
-    seconds = _seconds(lambda: read_register(path, ReadOptions(), RejectLog()))
+    seconds = fastest(lambda: read_register(path, ReadOptions(), RejectLog()))
     return [*rows, (f"Reading a register of {BEACONS:,} beacons", f"{seconds:.2f} s", "", "", None)]
 
 
@@ -88,8 +76,8 @@ def _messages() -> list[Row]:
     rows: list[Row] = []
     for name, records, target in (("one passage a message", single, 4), ("1,000 passages a message", packed, 1)):
         bodies = [json.dumps(record).encode() for record in records]
-        ours = _seconds(lambda bodies=bodies: decode_passages(bodies, 2**50, "UTC")) / BODIES * 1e6
-        bare = _seconds(lambda bodies=bodies: list(map(json.loads, bodies))) / BODIES * 1e6
+        ours = fastest(lambda bodies=bodies: decode_passages(bodies, 2**50, "UTC")) / BODIES * 1e6
+        bare = fastest(lambda bodies=bodies: list(map(json.loads, bodies))) / BODIES * 1e6
         rows.append(
             (
                 f"Decoding {name}",
@@ -105,8 +93,3 @@ def _messages() -> list[Row]:
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         return _files(Path(folder)) + _messages()
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

@@ -5,28 +5,21 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
-from beaconwatch.files.simulation_output import write_simulation
+from beaconwatch.simulation.output import write_simulation
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.policy.costs import Costs
 from beaconwatch_engine.policy.rules import best_rule, rule_outcome
 from beaconwatch_engine.policy.thresholds import order_threshold
 from beaconwatch_engine.simulation.railway import Railway
+from benchmarks.harness import Row, fastest
 
 TRAFFIC = (1, 3, 10, 30, 100, 300)
 BEACONS, DAYS = 100_000, 3
 
-Row = tuple[str, str, str, str, bool | None]
-
 
 def _milliseconds_a_line(work: Callable[[float], object]) -> float:
-    rounds = []
-    for _ in range(5):
-        start = time.process_time()
-        for trains_per_day in TRAFFIC:
-            work(trains_per_day)
-        rounds.append(time.process_time() - start)
-    return min(rounds) / len(TRAFFIC) * 1000
+    return fastest(lambda: list(map(work, TRAFFIC)), 5) / len(TRAFFIC) * 1000
 
 
 def measure() -> list[Row]:
@@ -49,8 +42,3 @@ def measure() -> list[Row]:
             (f"Simulating {BEACONS:,} beacons to {log_format}", f"{speed:.1f} million passages/s", "", "", None)
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

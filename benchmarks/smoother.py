@@ -1,13 +1,12 @@
 """The full smoother against pyAgrum's loopy propagation, on the 20 trains and 100 beacons of Dersin and Louth."""
 
-import timeit
-
 import numpy as np
 import pyagrum as gum
 
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.smoothing.smoother import smooth
 from beaconwatch_engine.smoothing.stretch import NONE, Railway, Stretch
+from benchmarks.harness import Row, fastest
 
 TRAINS, BEACONS, OBSERVATIONS = 20, 100, 800
 SAME_MARGINALS = 0.01
@@ -60,13 +59,13 @@ def largest_difference(inference, stretch: Stretch, smoothed) -> float:
     return max(np.abs(beacons - smoothed.beacon).max(), np.abs(trains - smoothed.train_faulty).max())
 
 
-def measure() -> list[tuple[str, str, str, str, bool | None]]:
+def measure() -> list[Row]:
     """Each stops at its threshold of 0.01. Our time includes building the graph, and pyAgrum's does not."""
     model, (stretch, _, _) = Model(), paper_network(seed=1)
     network, evidence = bayesian_network(model, stretch)
     difference = largest_difference(propagate(network, evidence, 0.01), stretch, smooth(model, stretch))
-    ours = min(timeit.repeat(lambda: smooth(model, stretch), number=1, repeat=200))
-    theirs = min(timeit.repeat(lambda: propagate(network, evidence, 0.01), number=1, repeat=3))
+    ours = fastest(lambda: smooth(model, stretch), 200)
+    theirs = fastest(lambda: propagate(network, evidence, 0.01))
     return [
         (
             f"Full smoother, {TRAINS} trains and {BEACONS} beacons",
@@ -76,8 +75,3 @@ def measure() -> list[tuple[str, str, str, str, bool | None]]:
             bool(theirs / ours >= 200 and difference < SAME_MARGINALS),
         )
     ]
-
-
-if __name__ == "__main__":
-    for figures in measure():
-        print(*figures, sep=" | ")

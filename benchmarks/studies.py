@@ -1,21 +1,12 @@
 """One rail inspection scenario, and 100,000 histories of the fans of a radio block centre."""
 
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 from beaconwatch.studies import inspection, lifecycle
+from benchmarks.harness import Row, seconds_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 HISTORIES = 100_000
-
-Row = tuple[str, str, str, str, bool | None]
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
 
 
 def _fans(histories: int) -> object:
@@ -23,15 +14,10 @@ def _fans(histories: int) -> object:
 
 
 def measure() -> list[Row]:
-    scenario = _seconds(lambda: inspection.scenario(inspection.load_case(EXAMPLES / "rail-inspection.toml", {})))
+    scenario = seconds_of(lambda: inspection.scenario(inspection.load_case(EXAMPLES / "rail-inspection.toml", {})))
     _fans(100)  # compiles the net's loop, or loads it
-    fans = _seconds(lambda: _fans(HISTORIES))
+    fans = seconds_of(lambda: _fans(HISTORIES))
     return [
         ("One rail inspection scenario", f"{scenario:.2f} s", "2 hours in Bouillaut and others", "1 s", scenario < 1),
         (f"{HISTORIES:,} histories of 20 years of the fans", f"{fans:.1f} s", "", "10 s", fans < 10),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")

@@ -3,24 +3,56 @@ import subprocess
 import sys
 from pathlib import Path
 
+import beaconwatch
 import beaconwatch_engine
 
 ALLOWED = {"beaconwatch_engine", "numpy", "scipy", "numba", "math", "dataclasses", "typing", "collections", "enum"}
 ALLOWED |= {"functools", "itertools", "heapq", "bisect", "abc", "operator", "graphlib", "warnings", "__future__"}
 
+# As in docs/architecture.md. Each part imports only from the rows above its own.
+LAYERS = [
+    "records terminal",
+    "parsing reporting",
+    "config",
+    "files messages timetables processing",
+    "simulation store",
+    "replay evaluation learning studies service",
+    "kafka webhooks",
+    "jobs",
+    "web",
+    "worker",
+    "demo",
+    "cli",
+    "__main__",
+]
+
 
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.split(".")[0]
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
 def test_the_engine_imports_no_service_clock_or_file_code():
     files = list(Path(beaconwatch_engine.__file__).parent.rglob("*.py"))
     assert files
-    assert {(path.name, name) for path in files for name in imports(path) if name not in ALLOWED} == set()
+    assert {(path.name, name) for path in files for name, *_ in imports(path) if name not in ALLOWED} == set()
+
+
+def test_the_parts_of_the_service_depend_on_each_other_one_way():
+    root = Path(beaconwatch.__file__).parent
+    layer = {part: number for number, parts in enumerate(LAYERS) for part in parts.split()}
+    uses = {
+        (path.relative_to(root).parts[0].removesuffix(".py"), name[1])
+        for path in root.rglob("*.py")
+        for name in imports(path)
+        if name[0] == "beaconwatch"
+    }
+    assert ("kafka", "store") in uses
+    assert {(user, used) for user, used in uses if user != used and layer[used] >= layer[user]} == set()
 
 
 def test_a_worker_starts_without_the_libraries_that_only_jobs_and_files_need():
@@ -29,7 +61,7 @@ def test_a_worker_starts_without_the_libraries_that_only_jobs_and_files_need():
 import sys
 from beaconwatch.cli.main import tune_imports
 tune_imports()
-import beaconwatch.kafka.intake, beaconwatch.service.worker as worker
+import beaconwatch.kafka.intake, beaconwatch.worker as worker
 from beaconwatch.config import Config
 from beaconwatch.service.context import Context
 from beaconwatch.store.database import Database

@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 
 from beaconwatch.config import Policy, Service
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.processing.events import Settings
 from beaconwatch.processing.names import Names
 from beaconwatch.processing.pipeline import Pipeline
 from beaconwatch.records import Passages, Report, format_time
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import DAY, HOUR, MINUTE
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.simulation import built_in

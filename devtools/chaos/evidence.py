@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 
 from beaconwatch.kafka.area_log import Assembler
-from beaconwatch.messages import decode_passages, decode_reports
+from beaconwatch.messages.passages import decode_passages
+from beaconwatch.messages.reports import decode_reports
 from beaconwatch.processing.areas import AreaProcessor
 from beaconwatch.processing.events import Register, Settings
+from beaconwatch.processing.rounds import Round
 from beaconwatch.processing.routes import Routes
 from beaconwatch.processing.sequencer import Sequencer
 from beaconwatch.records import public
-from beaconwatch.service.rounds import Round
 from beaconwatch.store.head import read_progress
 from beaconwatch.store.orders import newest_first
 from beaconwatch.store.outbox import Outbox, read_entries

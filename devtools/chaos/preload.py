@@ -8,7 +8,7 @@ from beaconwatch.service.warm_up import warm_up
 for name in (
     "devtools.chaos.victim",
     "beaconwatch.cli.inputs",
-    "beaconwatch.service.worker",
+    "beaconwatch.worker",
     "beaconwatch.kafka.intake",
 ):
     importlib.import_module(name)

@@ -8,7 +8,8 @@ import multiprocessing
 import os
 import signal
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -34,33 +35,32 @@ def spring(step: str) -> bool:
     return True
 
 
+@contextmanager
+def trapped(role: str, fencing: type[BaseException]) -> Iterator[None]:
+    """Around a commit. A worker that was stopped before it, and is then fenced, leaves word of that."""
+    sprung = spring(f"{role}:before")
+    try:
+        yield
+    except fencing:
+        if sprung:
+            TRAP.with_name(f"fenced-{os.getpid()}").touch()
+        raise
+    spring(f"{role}:after")
+
+
 def trapped_send(send: Callable[[Commit], None]) -> Callable[[Commit], None]:
     def wrapper(commit: Commit) -> None:
         keys = " ".join(commit._guards)
-        role = "fleet" if ":fleet:head" in keys else "area" if ":head" in keys else "other"
-        sprung = spring(f"{role}:before")
-        try:
+        with trapped("fleet" if ":fleet:head" in keys else "area" if ":head" in keys else "other", Fenced):
             send(commit)
-        except Fenced:
-            if sprung:
-                TRAP.with_name(f"fenced-{os.getpid()}").touch()
-            raise
-        spring(f"{role}:after")
 
     return wrapper
 
 
 def trapped_commit(commit: Callable[..., Any]) -> Callable[..., Any]:
     async def wrapper(producer: Any) -> None:
-        role = producer._txn_manager.transactional_id.rpartition(".")[2]
-        sprung = spring(f"{role}:before")
-        try:
+        with trapped(producer._txn_manager.transactional_id.rpartition(".")[2], BaseException):
             await commit(producer)
-        except BaseException:
-            if sprung:
-                TRAP.with_name(f"fenced-{os.getpid()}").touch()
-            raise
-        spring(f"{role}:after")
 
     return wrapper
 

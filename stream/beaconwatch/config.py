@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import msgspec
 from msgspec import Meta
 
-from beaconwatch.files.toml import convert, read_toml
+from beaconwatch.parsing.toml import convert, read_toml
 from beaconwatch_engine.errors import InputError
 from beaconwatch_engine.policy.costs import Costs
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from time import time_ns
 from typing import Any, Literal, TypeAlias
 
 import msgspec
@@ -120,3 +121,8 @@ def public(record: msgspec.Struct) -> dict[str, Any]:
     """A record as outside programs see it: named fields, and its time as text."""
     fields = msgspec.structs.asdict(record)
     return fields | {"time": format_time(fields["time"])} if "time" in fields else fields
+
+
+def wall_clock() -> int:
+    """For what people and jobs do. No decision reads it."""
+    return time_ns() // 1_000_000

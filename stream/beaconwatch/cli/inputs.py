@@ -35,7 +35,7 @@ def read_inputs(
     if timetable:
         if not beacons:
             raise InputError("--timetable needs --beacons, a register with each beacon's lat and lon")
-        from beaconwatch.files.gtfs_traffic import with_timetable_traffic
+        from beaconwatch.timetables.traffic import with_timetable_traffic
 
         register = with_timetable_traffic(register, timetable)
     return Inputs(config, options, rejects, read_reports(reports, options, rejects) if reports else [], register)

@@ -12,9 +12,9 @@ from pathlib import Path
 import msgspec
 
 from beaconwatch.cli.main import tune_imports
-from beaconwatch.cli.output import note
 from beaconwatch.config import Config
 from beaconwatch.records import Beacon
+from beaconwatch.terminal import note
 
 LARGE = 2**20  # bytes
 

@@ -2,14 +2,13 @@
 
 from typing import Literal
 
-from beaconwatch.files.simulated_railway import SimulatedRailway
-from beaconwatch.jobs.spares import holdings
+from beaconwatch.jobs.spares.job import holdings
 from beaconwatch.processing.events import OrderAction
 from beaconwatch.processing.sequencer import in_time_order
-from beaconwatch.records import OrderChange
+from beaconwatch.records import OrderChange, wall_clock
 from beaconwatch.service.commands import Input
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
+from beaconwatch.simulation.railway import SimulatedRailway
 from beaconwatch.store import depots
 from beaconwatch.store.depots import Movement
 from beaconwatch.store.orders import read_orders

@@ -9,16 +9,16 @@ import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from beaconwatch.cli.output import printable, progress
+from beaconwatch import worker
 from beaconwatch.config import Config, Policy, Service
 from beaconwatch.demo.live import LiveRailway
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.jobs.schedule import all_jobs, request_run
 from beaconwatch.processing.calendar import Calendar
-from beaconwatch.records import OrderChange, Passages
-from beaconwatch.service import worker
+from beaconwatch.records import OrderChange, Passages, wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import Setup, wall_clock
+from beaconwatch.service.router import Setup
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
+from beaconwatch.terminal import printable, progress
 from beaconwatch_engine.arrays import DAY, HOUR, MINUTE
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.simulation.railway import Railway

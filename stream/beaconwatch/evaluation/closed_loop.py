@@ -11,11 +11,11 @@ from beaconwatch.evaluation.contenders import STEP, BandRule, Contender, columns
 from beaconwatch.evaluation.evidence import Known, exposures, known_faults
 from beaconwatch.evaluation.result import BELIEF, BEST_RULE, HINDSIGHT, TODAY, Evaluation, Scored
 from beaconwatch.evaluation.survey import Scope, survey
-from beaconwatch.files.simulated_railway import SimulatedRailway
 from beaconwatch.processing.events import Settings
 from beaconwatch.processing.names import Names
 from beaconwatch.processing.sequencer import in_time_order
 from beaconwatch.records import Passages, Report
+from beaconwatch.simulation.railway import SimulatedRailway
 from beaconwatch_engine.arrays import DAY, HOUR, Times
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.evaluation.calibration import Calibration

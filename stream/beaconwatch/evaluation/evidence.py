@@ -9,9 +9,9 @@ import numpy as np
 from beaconwatch.evaluation.survey import Scope, Survey
 from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.files.table import NO_TIME, Field, read_table
-from beaconwatch.files.values import spellings
-from beaconwatch.files.vocabulary import ASSET_KINDS
+from beaconwatch.files.tables.table import NO_TIME, Field, read_table
+from beaconwatch.parsing.values import spellings
+from beaconwatch.parsing.vocabulary import ASSET_KINDS
 from beaconwatch.records import Passages, Report
 from beaconwatch_engine.arrays import DAY, Codes, Times
 from beaconwatch_engine.diagnosis.model import Model

@@ -6,17 +6,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from beaconwatch.files.fields import Schema
 from beaconwatch.files.findings import EXAMPLES, Census, check_clocks, finding
-from beaconwatch.files.formats import open_grid
+from beaconwatch.files.formats.detection import open_grid
+from beaconwatch.files.formats.sources import Sources
 from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.passages import PassageLog
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.reports import read_reports
-from beaconwatch.files.sources import Sources
-from beaconwatch.files.values import lookalikes
-from beaconwatch.files.vocabulary import PASSAGE_FIELDS, REGISTER_FIELDS, REPORT_FIELDS
+from beaconwatch.parsing.fields import Schema
+from beaconwatch.parsing.values import lookalikes
+from beaconwatch.parsing.vocabulary import PASSAGE_FIELDS, REGISTER_FIELDS, REPORT_FIELDS
 from beaconwatch.records import format_time, public
 
 _TABLES = {"passages": PASSAGE_FIELDS, "reports": REPORT_FIELDS, "beacons": REGISTER_FIELDS}

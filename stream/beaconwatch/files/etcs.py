@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from beaconwatch.files.columns import Labels
-from beaconwatch.files.fields import Field, Schema
-from beaconwatch.files.grid import Block, Grid, Task, Wanted, strings
-from beaconwatch.files.reader import Rows, TableReader
-from beaconwatch.files.values import fold
-from beaconwatch.files.vocabulary import RECORDER_VARIABLES, TIME, TRAIN
+from beaconwatch.files.formats.grid import Block, Grid, Task, Wanted, strings
+from beaconwatch.files.tables.columns import Labels
+from beaconwatch.files.tables.reader import Rows, TableReader
+from beaconwatch.parsing.fields import Field, Schema
+from beaconwatch.parsing.values import fold
+from beaconwatch.parsing.vocabulary import RECORDER_VARIABLES, TIME, TRAIN
 from beaconwatch.records import Passages
 
 TELEGRAM, GROUP_ERROR = 6, 12

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from beaconwatch.files.toml import convert, read_toml
+from beaconwatch.parsing.toml import convert, read_toml
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.errors import InputError
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
 
 from beaconwatch.config import Config
+from beaconwatch.parsing.times import DateOrder
 from beaconwatch_engine.errors import InputError
-
-DateOrder: TypeAlias = Literal["day-first", "month-first", "year-first"]
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,18 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from beaconwatch.files import etcs
-from beaconwatch.files.columns import Labels
-from beaconwatch.files.fields import NO_COLUMN, Schema
-from beaconwatch.files.formats import open_grid
-from beaconwatch.files.grid import text_bytes
+from beaconwatch.files.formats.detection import open_grid
+from beaconwatch.files.formats.grid import text_bytes
+from beaconwatch.files.formats.sources import Source, Sources
 from beaconwatch.files.options import ReadOptions
-from beaconwatch.files.reader import TableReader
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.sorting import in_time_order
-from beaconwatch.files.sources import Source, Sources
-from beaconwatch.files.values import FLAGS, shown
-from beaconwatch.files.vocabulary import ALARM, PASSAGE_FIELDS
-from beaconwatch.ids import UNKNOWN, Ids, Spelling
+from beaconwatch.files.tables.columns import Labels
+from beaconwatch.files.tables.reader import TableReader
+from beaconwatch.parsing.fields import NO_COLUMN, Schema
+from beaconwatch.parsing.ids import UNKNOWN, Ids, Spelling
+from beaconwatch.parsing.values import FLAGS, shown
+from beaconwatch.parsing.vocabulary import ALARM, PASSAGE_FIELDS
 from beaconwatch.records import Passages
 from beaconwatch_engine.arrays import Codes
 from beaconwatch_engine.diagnosis.model import LONE_ALARM

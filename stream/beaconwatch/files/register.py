@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 
-from beaconwatch.files.columns import Labels
+from beaconwatch.files.csv_output import write_csv
 from beaconwatch.files.options import ReadOptions
-from beaconwatch.files.reader import Rows
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.files.table import read_blocks
-from beaconwatch.files.values import lookalikes, shown
-from beaconwatch.files.vocabulary import REGISTER_FIELDS
+from beaconwatch.files.tables.columns import Labels
+from beaconwatch.files.tables.reader import Rows
+from beaconwatch.files.tables.table import read_blocks
+from beaconwatch.parsing.values import lookalikes, shown
+from beaconwatch.parsing.vocabulary import REGISTER_FIELDS
 from beaconwatch.records import DEFAULT_AREA, Beacon
 
 _TOTALS = frozenset({"Total", "TOTAL", "Totals", "Totaux", "Grand Total", "Total général", "Sous-total", "Subtotal"})
@@ -53,3 +55,7 @@ def _values(rows: Rows, name: str) -> Iterable[Any]:
     values = column.astype(object)
     values[np.isnan(column)] = None
     return values.tolist()  # type: ignore[no-any-return]
+
+
+def write_register(path: Path, register: list[Beacon]) -> None:
+    write_csv(path, Beacon.__struct_fields__, map(astuple, register))

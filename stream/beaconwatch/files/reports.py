@@ -4,8 +4,8 @@ from pathlib import Path
 
 from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.files.table import read_table
-from beaconwatch.files.vocabulary import REPORT_FIELDS
+from beaconwatch.files.tables.table import read_table
+from beaconwatch.parsing.vocabulary import REPORT_FIELDS
 from beaconwatch.records import Report
 
 

@@ -7,10 +7,8 @@ from typing import Any
 import msgspec
 
 from beaconwatch.jobs.schedule import Job, Submit
-from beaconwatch.records import Report
+from beaconwatch.records import Report, wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
-from beaconwatch.service.status import outbox_readers
 from beaconwatch.store.database import Database
 from beaconwatch.store.head import read_memory
 from beaconwatch.store.orders import read_orders
@@ -33,6 +31,11 @@ for _, key in ipairs(KEYS) do
 end
 return count
 """
+
+
+def outbox_readers(context: Context) -> list[str]:
+    kafka = ["kafka"] if context.database.transport == "kafka" else []
+    return kafka + [READER + name for name in context.config.webhooks]
 
 
 def run(context: Context, _submit: Submit) -> dict[str, int]:

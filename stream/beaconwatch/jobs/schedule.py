@@ -20,9 +20,9 @@ import msgspec
 
 from beaconwatch import jobs
 from beaconwatch.config import Config
+from beaconwatch.records import wall_clock
 from beaconwatch.service.commands import Input
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.database import Database, Unavailable
 from beaconwatch_engine.arrays import HOUR, MINUTE
 from beaconwatch_engine.errors import InputError
@@ -70,9 +70,8 @@ class JobState:
 
 @cache
 def all_jobs() -> dict[str, Job]:
-    modules = (
-        importlib.import_module(f"{jobs.__name__}.{module.name}") for module in pkgutil.iter_modules(jobs.__path__)
-    )
+    found = pkgutil.walk_packages(jobs.__path__, f"{jobs.__name__}.")
+    modules = (importlib.import_module(module.name) for module in found)
     return {module.JOB.name: module.JOB for module in modules if hasattr(module, "JOB")}
 
 

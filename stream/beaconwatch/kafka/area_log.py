@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.cluster import CHECKPOINTS, LARGEST_MESSAGE, Cluster
 from beaconwatch.kafka.inputs import Position
+from beaconwatch.parsing.ids import KnownIds
+from beaconwatch.processing.rounds import Round, decode_round, encode_round
 from beaconwatch.processing.sequencer import Sequencer
-from beaconwatch.service.rounds import Round, decode_round, encode_round
 
 _PIECE = struct.Struct("<QII")  # the round, which piece this is, and of how many
 

@@ -13,8 +13,10 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
-from beaconwatch.ids import Ids, KnownIds
-from beaconwatch.messages import Refusal, decode_passages, decode_reports
+from beaconwatch.messages.bodies import Refusal
+from beaconwatch.messages.passages import decode_passages
+from beaconwatch.messages.reports import decode_reports
+from beaconwatch.parsing.ids import Ids, KnownIds
 from beaconwatch.records import Passages, Reject
 from beaconwatch.service.commands import Command, Input, Refused
 from beaconwatch_engine.arrays import Times

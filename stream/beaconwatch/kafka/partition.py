@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from beaconwatch.kafka.area_log import Assembler
-from beaconwatch.service.rounds import Round
+from beaconwatch.processing.rounds import Round
 from beaconwatch.store.commit import Commit, Fenced
 from beaconwatch.store.database import Database, Unavailable
 from beaconwatch.store.shard import Shard

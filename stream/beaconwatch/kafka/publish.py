@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from beaconwatch.kafka.cluster import LARGEST_MESSAGE, Cluster
-from beaconwatch.messages import encode_passages
+from beaconwatch.messages.passages import encode_passages
 from beaconwatch.records import Passages, Report, public
 
 PACE_STEP = 0.02  # seconds

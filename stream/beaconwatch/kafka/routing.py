@@ -13,10 +13,10 @@ from typing import Any
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.area_log import Checkpoint, last_checkpoint, pieces, reader
 from beaconwatch.kafka.cluster import AREA_LOG, CHECKPOINTS, INPUTS, Cluster
 from beaconwatch.kafka.inputs import Position, Source, merge
+from beaconwatch.parsing.ids import KnownIds
 from beaconwatch.processing.events import Event
 from beaconwatch.service.commands import Input, ModelChange
 from beaconwatch.service.router import Router, Setup

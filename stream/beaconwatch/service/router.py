@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from beaconwatch.config import Config
 from beaconwatch.processing.events import Adopt, Event, Handover, Register, Release, Settings, Tick
+from beaconwatch.processing.rounds import Round
 from beaconwatch.processing.routes import Routes
 from beaconwatch.processing.sequencer import Sequencer
-from beaconwatch.records import Beacon, Passages, Reject
+from beaconwatch.records import Beacon, Passages, Reject, wall_clock
 from beaconwatch.service.commands import Input, ModelChange, Refused
-from beaconwatch.service.rounds import Round
 from beaconwatch.store.commit import Fenced
 from beaconwatch.store.database import Database
 from beaconwatch.store.head import read_memory
@@ -32,10 +32,6 @@ class Setup:
     config: Config
     model: Model | None = None
     register: list[Beacon] | None = None
-
-
-def wall_clock() -> int:
-    return time.time_ns() // 1_000_000
 
 
 def _changed_entries(stored: list[Beacon], given: list[Beacon]) -> list[Beacon]:

@@ -1,7 +1,7 @@
 """Compile, or load from the cache, before the first real event, which would otherwise wait for it."""
 
-from beaconwatch.ids import KnownIds
-from beaconwatch.messages import decode_passages
+from beaconwatch.messages.passages import decode_passages
+from beaconwatch.parsing.ids import KnownIds
 from beaconwatch.processing.events import Settings
 from beaconwatch.processing.pipeline import Pipeline
 from beaconwatch.records import Report

@@ -4,8 +4,7 @@ from typing import Any
 
 import msgspec
 
-from beaconwatch.records import format_time
-from beaconwatch.service.router import wall_clock
+from beaconwatch.records import format_time, wall_clock
 from beaconwatch.store.database import Database
 from beaconwatch.store.ledger import KEPT_ACTIONS
 

@@ -11,8 +11,7 @@ from typing import Any
 import msgspec
 import redis
 
-from beaconwatch.records import format_time
-from beaconwatch.service.router import wall_clock
+from beaconwatch.records import format_time, wall_clock
 from beaconwatch.store.backup_file import BackupReader, Header, Piece, write_file
 from beaconwatch.store.database import Database, Unavailable, check_namespace
 from beaconwatch.store.embedded import EmbeddedServer, is_running, socket_url

@@ -9,7 +9,7 @@ from beaconwatch.processing.areas import AreaProcessor
 from beaconwatch.processing.events import Outcome, Register, Release, Stamped
 from beaconwatch.processing.journal import Journal
 from beaconwatch.processing.orders import OrderBook
-from beaconwatch.service.rounds import Round
+from beaconwatch.processing.rounds import Round
 from beaconwatch.store import ledger
 from beaconwatch.store.cases import load_cases, save_cases
 from beaconwatch.store.commit import Commit

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from beaconwatch.cli.output import note, print_json, print_table, printable
+from beaconwatch.terminal import note, print_json, print_table, printable
 from beaconwatch_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def load_study(
 
     A flag's key is its path in the file, such as "fans.spares". A number in a path counts a list's items from 1.
     """
-    from beaconwatch.files.toml import convert, read_toml
+    from beaconwatch.parsing.toml import convert, read_toml
 
     tables = read_toml(path) if path else {}
     overrides = [*map(_setting, settings or ()), *(flag for flag in (flags or {}).items() if flag[1] is not None)]

@@ -8,9 +8,9 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from beaconwatch.cli.sweeps import combinations, values
 from beaconwatch.reporting import Axis, Chart, Series, Table
 from beaconwatch.studies.output import Result, flattened
+from beaconwatch.studies.sweeps import combinations, values
 from beaconwatch.studies.uncertainty_laws import read_law
 from beaconwatch.studies.uncertainty_model import Model, Network
 from beaconwatch_engine.errors import InputError

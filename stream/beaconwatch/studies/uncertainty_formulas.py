@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from beaconwatch.files.values import shown
+from beaconwatch.parsing.values import shown
 from beaconwatch_engine.errors import InputError
 
 Values: TypeAlias = Mapping[str, Any]

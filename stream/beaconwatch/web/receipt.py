@@ -7,7 +7,8 @@ from typing import Literal
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
-from beaconwatch.messages import decode_passages, decode_reports
+from beaconwatch.messages.passages import decode_passages
+from beaconwatch.messages.reports import decode_reports
 from beaconwatch.records import Reject
 from beaconwatch.service.commands import Input, Refused
 from beaconwatch.service.context import Context

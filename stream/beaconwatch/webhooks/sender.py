@@ -15,8 +15,8 @@ from contextlib import suppress
 import httpx
 
 from beaconwatch.config import Config, Webhook
+from beaconwatch.records import wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.commit import Fenced
 from beaconwatch.store.database import Database, Unavailable
 from beaconwatch.store.outbox import Outbox, read_entries

@@ -1,6 +1,6 @@
 import pytest
 
-from beaconwatch.files import delimited
+from beaconwatch.files.formats import delimited
 from beaconwatch.records import format_time
 from beaconwatch_engine.arrays import DAY, HOUR, MINUTE
 from tests.stream.files.reading import HEADER, ms, save

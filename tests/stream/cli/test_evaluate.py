@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
-from beaconwatch.files.simulation_output import write_simulation
+from beaconwatch.simulation.output import write_simulation
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.simulation.railway import Railway
 

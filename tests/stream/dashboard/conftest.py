@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from beaconwatch.files.simulation_output import write_register
+from beaconwatch.files.register import write_register
 from beaconwatch.records import Beacon, format_time
 from devtools.browser import chromium, served
 from devtools.servers import Missing

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 import httpx
 
 from beaconwatch.demo.live import CREW, LiveRailway
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.simulation.railway import Railway

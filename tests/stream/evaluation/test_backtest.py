@@ -9,10 +9,10 @@ from beaconwatch.evaluation.closed_loop import closed_loop
 from beaconwatch.evaluation.contenders import STEP
 from beaconwatch.evaluation.evidence import exposures, known_faults
 from beaconwatch.evaluation.summary import summarise
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
 from beaconwatch.processing.calendar import Calendar
 from beaconwatch.processing.events import Settings
 from beaconwatch.replay.run import replay
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch_engine.arrays import DAY, HOUR
 from beaconwatch_engine.diagnosis.model import Model
 from beaconwatch_engine.evaluation.hindsight import rule_costs

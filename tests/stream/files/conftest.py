@@ -1,6 +1,7 @@
 import pytest
 
-from beaconwatch.files import delimited, json_lines, sorting
+from beaconwatch.files import sorting
+from beaconwatch.files.formats import delimited, json_lines
 from tests.stream.files.reading import read_log, save
 
 

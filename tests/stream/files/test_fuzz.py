@@ -12,8 +12,9 @@ from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.reports import read_reports
-from beaconwatch.files.toml import read_toml
-from beaconwatch.messages import decode_passages, decode_reports
+from beaconwatch.messages.passages import decode_passages
+from beaconwatch.messages.reports import decode_reports
+from beaconwatch.parsing.toml import read_toml
 from beaconwatch_engine.errors import InputError
 from tests.stream.files.reading import HEADER, read_log, save
 from tests.stream.files.test_etcs import HEADER as RECORDER

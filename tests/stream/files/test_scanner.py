@@ -5,7 +5,7 @@ import random
 import pyarrow as pa
 from pyarrow import csv
 
-from beaconwatch.files import delimited, scanner
+from beaconwatch.files.formats import delimited, scanner
 from beaconwatch.records import format_time
 from tests.stream.files.reading import HEADER
 from tests.stream.files.test_fuzz import ROUNDS, damage

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from beaconwatch.files import sources
+from beaconwatch.files.formats import sources
 from beaconwatch_engine.errors import InputError
 from tests.stream.files.reading import HEADER
 

@@ -7,7 +7,7 @@ from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
 from beaconwatch.files.reports import read_reports
-from beaconwatch.files.table import NO_TIME, Field, read_table
+from beaconwatch.files.tables.table import NO_TIME, Field, read_table
 from beaconwatch.records import Beacon, Report
 from beaconwatch_engine.errors import InputError
 from tests.stream.files.reading import ms, save

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beaconwatch.files import times
-from beaconwatch.files.zones import to_utc
+from beaconwatch.parsing import times
+from beaconwatch.parsing.zones import to_utc
 from beaconwatch_engine.errors import InputError
 from tests.stream.files.reading import HEADER, ms
 

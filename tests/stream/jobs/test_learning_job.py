@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from beaconwatch.config import Config, Planning, Service, State
-from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting
-from beaconwatch.jobs.learning import JOB
-from beaconwatch.jobs.learning_memory import read_learned, store_learned
+from beaconwatch.jobs.learning.job import JOB
+from beaconwatch.jobs.learning.memory import read_learned, store_learned
 from beaconwatch.processing.sequencer import in_time_order
 from beaconwatch.service.commands import ModelChange
+from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
 from beaconwatch.store.commit import Fenced
 from beaconwatch.store.head import settings_in_force
 from beaconwatch_engine.arrays import DAY, HOUR

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 from beaconwatch.config import Config, Planning, Policy
-from beaconwatch.jobs import spares
-from beaconwatch.jobs.planning import JOB
-from beaconwatch.jobs.planning_bands import Solver, as_row, interpolate
-from beaconwatch.jobs.planning_errors import Doubt, band_errors, down_and_cost
-from beaconwatch.jobs.planning_survey import mean_wait
+from beaconwatch.jobs.planning.bands import Solver, as_row, interpolate
+from beaconwatch.jobs.planning.errors import Doubt, band_errors, down_and_cost
+from beaconwatch.jobs.planning.job import JOB
+from beaconwatch.jobs.planning.survey import mean_wait
+from beaconwatch.jobs.spares import job as spares
 from beaconwatch.processing.events import Settings
 from beaconwatch.records import Beacon, format_time
 from beaconwatch.store.depots import UNTYPED

@@ -3,9 +3,8 @@ from msgspec.structs import replace
 
 from beaconwatch.config import Config, Policy, State, Webhook
 from beaconwatch.jobs import activity, retention
-from beaconwatch.records import Notice, format_time, public
+from beaconwatch.records import Notice, format_time, public, wall_clock
 from beaconwatch.service.commands import ModelChange
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.outbox import Outbox, read_entries
 from beaconwatch.webhooks.queue import Queue
 from beaconwatch_engine.arrays import DAY, HOUR

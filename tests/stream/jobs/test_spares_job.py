@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from beaconwatch.config import Config, Spares, State, Token
-from beaconwatch.jobs.spares import repair_delay_hours, run, send_notices
+from beaconwatch.jobs.spares.job import repair_delay_hours, run, send_notices
 from beaconwatch.records import Beacon, format_time
 from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.errors import InputError

@@ -4,8 +4,8 @@ import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beaconwatch.ids import KnownIds
 from beaconwatch.kafka.inputs import Position, Source, merge
+from beaconwatch.parsing.ids import KnownIds
 from beaconwatch.records import Passages, Report, public
 from beaconwatch.service.commands import Refused
 from tests.timeline import START, as_json, report

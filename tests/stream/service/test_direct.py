@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from beaconwatch.config import Config, Policy, Service, State
-from beaconwatch.messages import encode_passages
+from beaconwatch.messages.passages import encode_passages
 from beaconwatch.processing.events import Settings
 from beaconwatch.processing.sequencer import in_time_order
 from beaconwatch.records import Beacon, Passages, format_time, public

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from beaconwatch.config import Config, Webhook
 from beaconwatch.jobs import activity
-from beaconwatch.messages import encode_passages
+from beaconwatch.messages.passages import encode_passages
 from beaconwatch.processing.events import Tick
 from beaconwatch.records import Beacon, format_time
 from beaconwatch.service.drift import Score, read_totals

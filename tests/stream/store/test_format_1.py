@@ -2,8 +2,8 @@
 
 import msgspec
 
-from beaconwatch.ids import KnownIds
-from beaconwatch.service.rounds import decode_round
+from beaconwatch.parsing.ids import KnownIds
+from beaconwatch.processing.rounds import decode_round
 from beaconwatch.store.commit import Commit
 from beaconwatch.store.database import Database
 from beaconwatch.store.fleet import StoredFleet

@@ -7,7 +7,7 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 
-from beaconwatch.messages import encode_passages
+from beaconwatch.messages.passages import encode_passages
 from beaconwatch.records import Notice, public
 from beaconwatch.store.outbox import cloud_event, read_entries
 from tests.serving import record, send

@@ -3,8 +3,7 @@
 import json
 
 from beaconwatch.jobs.schedule import all_jobs, job_state
-from beaconwatch.records import Beacon, Notice, format_time
-from beaconwatch.service.router import wall_clock
+from beaconwatch.records import Beacon, Notice, format_time, wall_clock
 from beaconwatch.store import streams
 from beaconwatch_engine.arrays import HOUR
 from tests.serving import record

@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson
-from beaconwatch.cli.output import note, print_json, print_table
-from beaconwatch.cli.sweeps import RowsFile, combinations, show_rows, values
+from beaconwatch.cli.sweeps import RowsFile, show_rows
+from beaconwatch.studies.sweeps import combinations, values
+from beaconwatch.terminal import note, print_json, print_table
 
 app = typer.Typer()
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import print_json, printable
+from beaconwatch.terminal import print_json, printable
 from beaconwatch_engine.errors import InputError
 
 app = typer.Typer()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from beaconwatch.cli.options import AsJson, BeaconsFile, Columns, ConfigFile, ReportsFile
-from beaconwatch.cli.output import print_json, print_table, printable, progress
+from beaconwatch.terminal import print_json, print_table, printable, progress
 
 app = typer.Typer()
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import note, print_json, print_table, progress
+from beaconwatch.terminal import note, print_json, print_table, progress
 from beaconwatch_engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def evaluate(
         named |= {name: path for name, path in given.items() if path}
     else:
         from beaconwatch.evaluation.closed_loop import closed_loop as run
-        from beaconwatch.files.simulated_railway import built_in_setting
+        from beaconwatch.simulation.railway import built_in_setting
 
         network, seed = built_in_setting(size or SIZE, quiet=quiet_lines).network, SEED if seed is None else seed
         with progress("Simulating") as done:

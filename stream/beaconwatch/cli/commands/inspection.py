@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson
-from beaconwatch.cli.sweeps import values
 from beaconwatch.studies.output import OutFolder, Settings, present
+from beaconwatch.studies.sweeps import values
 
 app = typer.Typer()
 commands = typer.Typer(no_args_is_help=True, help="Inspection of rails, or of any asset that degrades through states.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson, BeaconsFile, Columns, ConfigFile, PassageFiles, ReportsFile
-from beaconwatch.cli.output import note, print_json, print_table, progress
+from beaconwatch.terminal import note, print_json, print_table, progress
 from beaconwatch_engine.errors import InputError
 
 app = typer.Typer()

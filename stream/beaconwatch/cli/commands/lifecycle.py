@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson
-from beaconwatch.cli.output import progress
-from beaconwatch.cli.sweeps import values
 from beaconwatch.studies.output import OutFolder, Settings, StudyFile, present
+from beaconwatch.studies.sweeps import values
+from beaconwatch.terminal import progress
 from beaconwatch_engine.errors import InputError
 
 app = typer.Typer()

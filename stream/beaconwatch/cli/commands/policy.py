@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from beaconwatch.cli.options import AsJson, ConfigFile, ModelFile
-from beaconwatch.cli.output import note, print_table
-from beaconwatch.cli.sweeps import RowsFile, combinations, show_rows, values
+from beaconwatch.cli.sweeps import RowsFile, show_rows
+from beaconwatch.studies.sweeps import combinations, values
+from beaconwatch.terminal import note, print_table
 from beaconwatch_engine.errors import InputError
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import note, print_json, progress
+from beaconwatch.terminal import note, print_json, progress
 
 app = typer.Typer()
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import note, print_json, progress
+from beaconwatch.terminal import note, print_json, progress
 
 app = typer.Typer()
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli import options
-from beaconwatch.cli.output import note, print_json
+from beaconwatch.terminal import note, print_json
 
 app = typer.Typer()
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson, ModelFile
-from beaconwatch.cli.output import note, print_json, print_table, progress
+from beaconwatch.terminal import note, print_json, print_table, progress
 from beaconwatch_engine.errors import InputError
 
 app = typer.Typer()
@@ -45,8 +45,8 @@ def simulate(
 ) -> None:
     """Write a simulated railway's logs, register and ground truth."""
     from beaconwatch.files.model_file import read_model
-    from beaconwatch.files.simulated_railway import SimulatedRailway, built_in_setting, gtfs_setting
-    from beaconwatch.files.simulation_output import write_simulation
+    from beaconwatch.simulation.output import write_simulation
+    from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting, gtfs_setting
     from beaconwatch_engine.simulation.railway import Railway
 
     if gtfs and quiet_lines:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from beaconwatch.cli.options import AsJson, Columns, ConfigFile
-from beaconwatch.cli.output import note, print_json, print_table
+from beaconwatch.terminal import note, print_json, print_table
 from beaconwatch_engine.errors import InputError
 
 app = typer.Typer()
@@ -32,11 +32,10 @@ def traffic(
 
     from beaconwatch.config import load_config
     from beaconwatch.files.csv_output import write_csv
-    from beaconwatch.files.gtfs_traffic import timetable_traffic
     from beaconwatch.files.options import read_options
-    from beaconwatch.files.register import read_register
+    from beaconwatch.files.register import read_register, write_register
     from beaconwatch.files.rejects import RejectLog
-    from beaconwatch.files.simulation_output import write_register
+    from beaconwatch.timetables.traffic import timetable_traffic
 
     paths = [path.resolve() for path in (gtfs, beacons, config, out, unplaced) if path]
     if len(set(paths)) < len(paths):

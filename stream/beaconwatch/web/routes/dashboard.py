@@ -10,9 +10,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, BackgroundTasks, HTTPException, Request, Response
 
-from beaconwatch.records import format_time
+from beaconwatch.records import format_time, wall_clock
 from beaconwatch.reporting.library import FIGURE_SCRIPT, plotly_script
-from beaconwatch.service.router import wall_clock
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
 from beaconwatch.web.dashboard.script import link

@@ -7,12 +7,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import AwareDatetime, BaseModel, Field, field_validator
 
-from beaconwatch.files.values import clean_id
-from beaconwatch.jobs.spares import Holding, holdings, mean_wait, send_notices
-from beaconwatch.jobs.spares_quotas import time_of_entry
-from beaconwatch.records import EPOCH, format_time
+from beaconwatch.jobs.spares.job import Holding, holdings, mean_wait, send_notices
+from beaconwatch.jobs.spares.quotas import time_of_entry
+from beaconwatch.parsing.values import clean_id
+from beaconwatch.records import EPOCH, format_time, wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store import depots
 from beaconwatch.store.depots import Movement, Shelf
 from beaconwatch.web.access import READ, Operator, who

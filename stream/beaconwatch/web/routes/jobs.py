@@ -4,11 +4,11 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel
 
 from beaconwatch.jobs.schedule import all_jobs, request_run
-from beaconwatch.service.status import JobStatus, job_status
 from beaconwatch.store.actions import record_action
 from beaconwatch.web.access import READ, Operator, who
 from beaconwatch.web.context import Service
 from beaconwatch.web.schemas import Signed
+from beaconwatch.web.status import JobStatus, job_status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 

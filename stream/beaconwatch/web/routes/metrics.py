@@ -11,11 +11,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from beaconwatch.service.context import Context
-from beaconwatch.service.metrics import exposition
-from beaconwatch.service.status import Lag, Status, read_status
 from beaconwatch.store.database import Unavailable
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
+from beaconwatch.web.metrics import exposition
+from beaconwatch.web.status import Lag, Status, read_status
 
 router = APIRouter(tags=["health"], dependencies=[READ])
 

@@ -8,10 +8,9 @@ from pydantic import BaseModel
 
 from beaconwatch.jobs.schedule import job_result
 from beaconwatch.processing.events import Settings
-from beaconwatch.records import format_time
+from beaconwatch.records import format_time, wall_clock
 from beaconwatch.service.commands import ModelChange
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.head import settings_in_force
 from beaconwatch.web.access import READ, Operator, who
 from beaconwatch.web.context import Service

@@ -9,11 +9,10 @@ from fastapi import APIRouter, HTTPException
 from msgspec.structs import replace
 from pydantic import AwareDatetime, BaseModel, Field, FiniteFloat, field_validator, model_validator
 
-from beaconwatch.files.values import clean_id
+from beaconwatch.parsing.values import clean_id
 from beaconwatch.processing.events import Mute
-from beaconwatch.records import EPOCH, AssetKind, format_time, public
+from beaconwatch.records import EPOCH, AssetKind, format_time, public, wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.fleet import read_fleet_memory
 from beaconwatch.store.head import read_memory
 from beaconwatch.web.access import READ, Operator, who

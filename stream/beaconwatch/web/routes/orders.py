@@ -8,9 +8,8 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel
 
 from beaconwatch.processing.events import OrderAction
-from beaconwatch.records import AssetKind, OrderChange, Status, public
+from beaconwatch.records import AssetKind, OrderChange, Status, public, wall_clock
 from beaconwatch.service.context import Context
-from beaconwatch.service.router import wall_clock
 from beaconwatch.store.orders import Cursor, newest_first, page, read_orders
 from beaconwatch.web.access import READ, Operator, who
 from beaconwatch.web.context import Service

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from pydantic import BaseModel, ConfigDict, Field
 
 from beaconwatch.config import PolicyKind
-from beaconwatch.jobs.planning import JOB, Basis, Plan, make_plan
+from beaconwatch.jobs.planning.job import JOB, Basis, Plan, make_plan
 from beaconwatch.jobs.schedule import job_result
 from beaconwatch.processing.events import Settings
 from beaconwatch.service.context import Context

@@ -4,9 +4,9 @@ import asyncio
 
 from fastapi import APIRouter
 
-from beaconwatch.service.status import Status, read_status
 from beaconwatch.web.access import READ
 from beaconwatch.web.context import Service
+from beaconwatch.web.status import Status, read_status
 
 router = APIRouter(prefix="/v1/status", tags=["health"], dependencies=[READ])
 

@@ -8,12 +8,12 @@ from pydantic import BaseModel
 
 from beaconwatch.records import format_time
 from beaconwatch.service.context import Context
-from beaconwatch.service.status import WebhookStatus, webhook_status
 from beaconwatch.store.actions import record_action
 from beaconwatch.web.access import READ, Operator, who
 from beaconwatch.web.context import Service
 from beaconwatch.web.paging import STREAM_ID, Limit, StreamCursor
 from beaconwatch.web.schemas import Signed, Time
+from beaconwatch.web.status import WebhookStatus, webhook_status
 from beaconwatch.webhooks.queue import Delivery, Queue, committed_at
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])

@@ -10,10 +10,10 @@ import msgspec
 
 from beaconwatch.config import Config, Policy
 from beaconwatch.processing.events import Mute, OrderAction, Tick
+from beaconwatch.processing.rounds import encode_round
 from beaconwatch.records import Beacon, Reject
 from beaconwatch.service.commands import Refused
 from beaconwatch.service.direct import DirectIntake
-from beaconwatch.service.rounds import encode_round
 from beaconwatch.service.router import Router, Setup
 from beaconwatch.store.backup import back_up, connect
 from beaconwatch.store.head import read_progress

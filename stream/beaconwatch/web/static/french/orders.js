@@ -37,7 +37,7 @@ export default {
   "Replaced the unit": "Équipement remplacé",
   "Repaired the unit": "Équipement réparé",
   "Changed nothing": "Aucune modification",
-  "{0} and {1} more": "{0} et {1} autre(s)",
+  "{0} and {1} more": "{0} et {1} de plus",
   "It alarms at beacons that other trains read.": "Ce train rate des balises que les autres lisent.",
   "Counting rule met.": "Règle de comptage atteinte.",
   "Alarms from {0}.": "Alarmes de {0}.",

@@ -1,0 +1,1 @@
+"""Learning a better model from the passages that the service holds."""

@@ -1,0 +1,1 @@
+"""Depots' quotas of spares."""

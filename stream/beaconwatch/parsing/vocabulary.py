@@ -1,0 +1,100 @@
+"""The fields of passages, reports and the register, with the English and French words for them."""
+
+from beaconwatch.parsing.fields import Field
+from beaconwatch.parsing.values import spellings
+
+
+def _listed(words: str) -> tuple[str, ...]:
+    return tuple(words.split(", "))
+
+
+TIME = Field(
+    "time",
+    "time",
+    _listed(
+        "timestamp, horodatage, horodate, datetime, date and time, date heure, date et heure, time, time utc, "
+        "timestamp utc, event time, heure, heure utc, heure locale, local time, "
+        "heure de passage, heure passage, time of day"
+    ),
+)
+# In a French export `Train` is the number of the service, which another unit runs tomorrow.
+TRAIN = Field(
+    "train",
+    synonyms=_listed(
+        "engin, engin moteur, n° engin, n° d'engin, no engin, num engin, numéro engin, numéro d'engin, id engin, "
+        "nid_engine, train, train id, unit, unit id, unit number, rame, vehicle, vehicle id, locomotive"
+    ),
+)
+BEACON = Field(
+    "beacon",
+    synonyms=_listed(
+        "beacon id, balise, id balise, balise id, n° balise, n° de balise, no balise, num balise, numéro balise, "
+        "numéro de balise, code balise, point d'information, balise group, groupe de balises"
+    ),
+)
+ALARM = Field("alarm", "flag", ("alarme",), required=False, filled=True)
+PASSAGE_FIELDS = (TIME, TRAIN, BEACON, ALARM)
+
+ASSET_KINDS = spellings(
+    {
+        "beacon": "beacon, balise, point d'information, sol",
+        "train": "train, unit, antenna, engin, engin moteur, rame, antenne, bord",
+    }
+)
+FINDINGS = spellings(
+    {
+        "functional": "functional, ok, no fault found, nff, fonctionnel, fonctionnelle, ras, rien à signaler",
+        "intermittent": "intermittent, intermittente, panne intermittente, fugitif, fugitive",
+        "hard": "hard, permanent, permanente, franc, franche, panne franche, hors service, hs",
+        "faulty": "faulty, défectueux, défectueuse, défaillant, défaillante, en panne, panne",
+    }
+)
+ACTIONS = spellings(
+    {
+        "replaced": "replaced, remplacé, remplacée, remplacement",
+        "repaired": "repaired, réparé, réparée, réparation",
+        "none": "none, no action, aucun, aucune, aucune action, rien, néant",
+    }
+)
+REPORT_FIELDS = (
+    TIME,
+    Field(
+        "asset_kind",
+        "choice",
+        _listed("asset type, type d'équipement, type équipement, type d'actif, type de matériel, kind, type"),
+        choices=ASSET_KINDS,
+    ),
+    Field("asset", synonyms=_listed("asset id, équipement, id équipement, actif, matériel")),
+    Field("finding", "choice", _listed("constat, constatation, diagnostic"), choices=FINDINGS),
+    Field("action", "choice", _listed("action réalisée, intervention"), choices=ACTIONS),
+    Field("order_id", synonyms=_listed("order, ordre, n° ordre, n° d'ordre, ordre de travail"), required=False),
+)
+
+REGISTER_FIELDS = (
+    BEACON,
+    Field("area", synonyms=_listed("maintenance area, zone de maintenance, secteur, zone, infrapôle"), required=False),
+    Field("line", synonyms=_listed("ligne, code ligne"), required=False),
+    Field("km", "km", _listed("pk, point kilométrique, kilometre, kilometer, kilometre point"), required=False),
+    Field(
+        "trains_per_day",
+        "number",
+        _listed("trains par jour, trains/jour, trains/day, circulations par jour"),
+        required=False,
+        minimum=0,
+    ),
+    Field("depot", required=False),
+    Field("type", synonyms=_listed("beacon type, type de balise, type balise"), required=False),
+    Field("lat", "number", _listed("latitude, y_wgs84"), required=False, minimum=-90, maximum=90),
+    Field("lon", "number", _listed("longitude, lng, long, x_wgs84"), required=False, minimum=-180, maximum=180),
+)
+
+RECORDER_VARIABLES = ("nid_message", "nid_c", "nid_bg", "nid_errorbg", "m_error")
+# One mapping serves all of a command's tables, so any of these may be mapped while another table is read.
+SHARED_NAMES = frozenset(
+    {
+        "date",
+        "timezone",
+        *RECORDER_VARIABLES,
+        *(field.name for field in (*PASSAGE_FIELDS, *REPORT_FIELDS, *REGISTER_FIELDS)),
+    }
+)

@@ -1,0 +1,1 @@
+"""A simulated railway, as records and as files."""
