@@ -37,6 +37,7 @@ class Field:
     choices: Mapping[str, str] | None = None  # for a choice: from `values.spellings`
     minimum: float = -math.inf
     maximum: float = math.inf
+    numerous: bool = False  # so many of its texts differ that finding the distinct ones costs more than it saves
 
     @cached_property
     def headers(self) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ TRAIN = Field(
         "engin, engin moteur, n° engin, n° d'engin, no engin, num engin, numéro engin, numéro d'engin, id engin, "
         "nid_engine, train, train id, unit, unit id, unit number, rame, vehicle, vehicle id, locomotive"
     ),
+    numerous=True,
 )
 BEACON = Field(
     "beacon",
@@ -31,6 +32,7 @@ BEACON = Field(
         "beacon id, balise, id balise, balise id, n° balise, n° de balise, no balise, num balise, numéro balise, "
         "numéro de balise, code balise, point d'information, balise group, groupe de balises"
     ),
+    numerous=True,
 )
 ALARM = Field("alarm", "flag", ("alarme",), required=False, filled=True)
 PASSAGE_FIELDS = (TIME, TRAIN, BEACON, ALARM)

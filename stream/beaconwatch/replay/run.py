@@ -1,7 +1,7 @@
 """A whole log through the pipeline."""
 
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from beaconwatch.processing.areas import NO_TRAFFIC
@@ -26,11 +26,11 @@ def replay(
     batches: Iterable[Passages], reports: list[Report], register: list[Beacon], settings: Settings, workers: int = 1
 ) -> Replay:
     """`batches` and `reports` are in time order. The areas are spread over `workers` threads."""
-    with ThreadPoolExecutor(workers) as threads:
+    with ThreadPoolExecutor(workers + 1) as threads:
         spread = threads.map if workers > 1 else map
         pipeline = Pipeline(settings, register, in_order=True, partitions=workers, spread=spread)
         total, last, waiting = Outcome(), 0, []
-        for item in in_time_order(batches, reports):
+        for item in in_time_order(_read_ahead(iter(batches), threads), reports):
             waiting.append(item)
             if isinstance(item, Passages):
                 last = int(item.time[-1])
@@ -43,6 +43,15 @@ def replay(
     total.changes, total.shadow_changes = chronological(total.changes), chronological(total.shadow_changes)
     total.notices.sort(key=lambda notice: (notice.time, notice.notice_id))
     return Replay(settings, register, pipeline, total, pipeline.sequencer.origin, last)
+
+
+def _read_ahead(batches: Iterator[Passages], threads: Executor) -> Iterator[Passages]:
+    """The first is read here, where Ctrl-C can stop it: it may wait for a whole log to be sorted."""
+    batch = next(batches, None)
+    while batch is not None:
+        coming = threads.submit(next, batches, None)
+        yield batch
+        batch = coming.result()
 
 
 def _require_traffic(outcome: Outcome) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from beaconwatch.cli.options import AsJson, BeaconsFile, Columns, ConfigFile, PassageFiles, ReportsFile
+from beaconwatch.cli.options import AsJson, BeaconsFile, Columns, ConfigFile, PassageFiles, ReportsFile, TimetableFile
 from beaconwatch.terminal import note, print_json, print_table, progress
 from beaconwatch_engine.errors import InputError
 
@@ -20,6 +20,7 @@ def learn(
     out: Annotated[Path, typer.Option(help="The model file to write.")],
     reports: ReportsFile = None,
     beacons: BeaconsFile = None,
+    timetable: TimetableFile = None,
     config: ConfigFile = None,
     model: Annotated[Path | None, typer.Option(help="The model to start from, instead of the defaults.")] = None,
     column: Columns = None,
@@ -29,32 +30,24 @@ def learn(
     from contextlib import ExitStack
     from dataclasses import asdict
     from itertools import islice
-    from time import time
 
+    from beaconwatch.cli.inputs import read_inputs
     from beaconwatch.config import load_config
     from beaconwatch.files.model_file import read_model, write_model
-    from beaconwatch.files.options import read_options
     from beaconwatch.files.passages import PassageLog
-    from beaconwatch.files.register import read_register
-    from beaconwatch.files.rejects import RejectLog
-    from beaconwatch.files.reports import read_reports
     from beaconwatch.learning import summary
     from beaconwatch.learning.history import history
     from beaconwatch_engine.learning.fitting import fit
 
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"--out {out} must name a file in a folder that exists")
-    if any(path and path.resolve() == out.resolve() for path in (*passages, reports, beacons, config)):
+    if any(path and path.resolve() == out.resolve() for path in (*passages, reports, beacons, timetable, config)):
         raise InputError(f"--out {out} would overwrite an input")
-    settings, prior, rejects = load_config(config), read_model(model), RejectLog()
-    options = read_options(settings, column, latest=round((time() + settings.service.future_hours * 3600) * 1000))
-    register = read_register(beacons, options, rejects) if beacons else []
-    crews = read_reports(reports, options, rejects) if reports else []
+    inputs, prior = read_inputs(load_config(config), column, reports, beacons, timetable), read_model(model)
+    rejects, given = inputs.rejects, (inputs.reports, inputs.register, inputs.config, prior)
     with ExitStack() as stack:
-        with progress("Reading") as show, PassageLog(passages, options, rejects, show) as log:
-            past = log.consume(
-                lambda batches: stack.enter_context(history(batches, crews, register, settings, prior, in_order=True))
-            )
+        with progress("Reading") as show, PassageLog(passages, inputs.options, rejects, show) as log:
+            past = log.consume(lambda batches: stack.enter_context(history(batches, *given, in_order=True)))
         for message in rejects.notes:
             note(message)
         for reject in islice(rejects, _REJECTS_SHOWN):

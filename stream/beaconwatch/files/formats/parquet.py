@@ -21,18 +21,14 @@ class Parquet(Grid):
     def __init__(self, source: Source) -> None:
         self._source = source
         try:
-            schema = parquet.read_schema(source.path)
-            self.headers = schema.names
-            self._texts = {field.name for field in schema if pa.types.is_string(field.type)}
+            self.headers = parquet.read_schema(source.path).names
         except _DAMAGE as error:
             raise damaged(source.name, error) from None
 
     def tasks(self, wanted: Wanted) -> Iterator[Task]:
         names = [self.headers[index] for index in wanted]
-        labelled = self._texts & {self.headers[index] for index, kind in wanted.items() if kind in LABELLED}
         try:
-            options = {"read_dictionary": list(labelled), "pre_buffer": False, "buffer_size": 1 << 20}
-            with parquet.ParquetFile(self._source.path, **options) as file:
+            with parquet.ParquetFile(self._source.path, pre_buffer=False, buffer_size=1 << 20) as file:
                 rows = 0
                 for batch in file.iter_batches(BLOCK_ROWS, columns=names, use_threads=False):
                     rows += batch.num_rows
@@ -59,7 +55,8 @@ def _plain(column: Arrow, kind: Kind | None) -> Arrow:
     if kind in LABELLED and not column.null_count:
         if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
             column = column.dictionary_encode()
-        if pa.types.is_dictionary(column.type):  # each distinct value is made text once
+        # Each distinct value is made text once. A dictionary may be that of a whole row group, and far longer.
+        if pa.types.is_dictionary(column.type) and 4 * len(column.dictionary) < len(column):
             codes = column.indices.cast(pa.int32())
             return pa.DictionaryArray.from_arrays(codes, _plain(column.dictionary, None), safe=False)
     if pa.types.is_dictionary(column.type):

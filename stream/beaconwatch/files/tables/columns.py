@@ -45,18 +45,25 @@ class Labels:
         return names[self.codes].tolist()  # type: ignore[no-any-return]
 
 
-def read_text(field: Field, cells: Arrow, problems: Problems) -> Labels:
-    codes, distinct = _distinct(cells)
-    data, bounds = text_bytes(distinct)
+def _odd(texts: Arrow) -> Mask:
+    """Those that `clean_id` might change or refuse."""
+    data, bounds = text_bytes(texts)
     lengths = np.diff(bounds)
-    odd = (lengths == 0) | (lengths > MAX_ID_LENGTH)
+    odd: Mask = (lengths == 0) | (lengths > MAX_ID_LENGTH)
     if data.tobytes().translate(None, PLAIN_BYTES):
         odd[np.searchsorted(bounds, np.flatnonzero(~_PLAIN_BYTES[data]), "right") - 1] = True
     short = np.flatnonzero(~odd & (lengths <= _LONGEST_NO_VALUE))
     odd[short] = _STARTS_NO_VALUE[data[bounds[short]]]
-    if not odd.any():
+    return odd
+
+
+def read_text(field: Field, cells: Arrow, problems: Problems) -> Labels:
+    if field.numerous and not pa.types.is_dictionary(cells.type) and not _odd(cells).any():
+        return Labels(np.arange(len(cells), dtype=np.int32), cells)
+    codes, distinct = _distinct(cells)
+    if not (suspects := np.flatnonzero(_odd(distinct)).tolist()):
         return Labels(codes, distinct)
-    names, suspects = distinct.to_pylist(), np.flatnonzero(odd).tolist()
+    names = distinct.to_pylist()
     for code, name in _apply(field, lambda text: remembered_id(text) or None, names, suspects, codes, problems).items():
         names[code] = name or ""
     return Labels(codes, strings(names))
