@@ -139,14 +139,12 @@ def _between_assets(expected: Expected, chances: Floats) -> Floats:
 
 def _rate_bounds(rates: Floats, events: Floats) -> tuple[Floats, Floats]:
     """Garwood's interval for a Poisson count."""
-    return rates * scipy.special.gammaincinv(events, TAIL) / events, rates * scipy.special.gammaincinv(
-        events + 1, 1 - TAIL
-    ) / events
+    quantile = scipy.special.gammaincinv
+    return rates * quantile(events, TAIL) / events, rates * quantile(events + 1, 1 - TAIL) / events
 
 
 def _chance_bounds(chances: Floats, trials: Floats) -> tuple[Floats, Floats]:
     """Clopper and Pearson's interval for a binomial count."""
     yes, no = np.maximum(chances, 1e-12) * trials, (1 - chances) * trials
-    return scipy.special.betaincinv(yes, no + 1, TAIL) * (chances > 0), scipy.special.betaincinv(
-        yes + 1, no, 1 - TAIL
-    ) * (chances > 0)
+    quantile = scipy.special.betaincinv
+    return quantile(yes, no + 1, TAIL) * (chances > 0), quantile(yes + 1, no, 1 - TAIL) * (chances > 0)
