@@ -83,7 +83,7 @@ def _learn(beacons: int, passages: int) -> tuple[float, float]:
 def measure() -> list[Row]:
     _learn(100, 10_000)  # compiles the kernels
     seconds, memory = _learn(2000, PASSAGES)
-    short, _ = _learn(100_000, PASSAGES)
+    short, short_memory = _learn(100_000, PASSAGES)
     long, long_memory = _learn(100_000, 10 * PASSAGES)
     shares = np.concatenate(list(coverage(RAILWAYS).values()))
     return [
@@ -93,6 +93,13 @@ def measure() -> list[Row]:
             "",
             "30 s and 2 GB",
             seconds < 30 and memory < 2,
+        ),
+        (
+            "The same at 100,000 beacons",
+            f"{short:.1f} s, {short_memory:.2f} GB",
+            "",
+            "30 s and 2 GB",
+            short < 30 and short_memory < 2,
         ),
         (
             "Learning from 50 million passages, 100,000 beacons",

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from beaconwatch.files.options import ReadOptions
 from beaconwatch.files.passages import PassageLog
 from beaconwatch.files.register import read_register
 from beaconwatch.files.rejects import RejectLog
-from beaconwatch.messages.passages import decode_passages
+from beaconwatch.kafka.inputs import Position, Source
+from beaconwatch.parsing.ids import KnownIds
 from benchmarks.harness import Row, fastest
 
 ROWS = 2_000_000
@@ -68,6 +70,11 @@ def _files(folder: Path) -> list[Row]:
     return [*rows, (f"Reading a register of {BEACONS:,} beacons", f"{seconds:.2f} s", "", "", None)]
 
 
+def _decode(bodies: list[bytes], known: KnownIds) -> None:
+    """As the router does."""
+    Source("passages", "passages", Position(), "UTC", known).add(list(range(len(bodies))), bodies, 2**50)
+
+
 def _messages() -> list[Row]:
     names, passages = ("time", "train", "beacon", "alarm"), _passages(BODIES)
     single = [dict(zip(names, passage, strict=True)) for passage in passages]
@@ -76,7 +83,7 @@ def _messages() -> list[Row]:
     rows: list[Row] = []
     for name, records, target in (("one passage a message", single, 4), ("1,000 passages a message", packed, 1)):
         bodies = [json.dumps(record).encode() for record in records]
-        ours = fastest(lambda bodies=bodies: decode_passages(bodies, 2**50, "UTC")) / BODIES * 1e6
+        ours = fastest(partial(_decode, bodies, KnownIds())) / BODIES * 1e6
         bare = fastest(lambda bodies=bodies: list(map(json.loads, bodies))) / BODIES * 1e6
         rows.append(
             (

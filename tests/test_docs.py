@@ -44,6 +44,13 @@ def test_the_commands_run(page, tmp_path, request):
             os.killpg(shell.pid, signal.SIGKILL)
 
 
+def test_no_example_is_in_a_block_that_is_not_run():
+    blocks = (
+        block for page in PAGES for block in re.findall(r"^```(?!sh)\w+\n(.*?)^```", page.read_text(), re.S | re.M)
+    )
+    assert re.findall(r"^(?:beaconwatch|curl) .*", "".join(blocks), re.M) == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())

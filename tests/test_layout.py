@@ -59,7 +59,7 @@ def test_a_worker_starts_without_the_libraries_that_only_jobs_and_files_need():
     """Together they would add a second to every restart."""
     code = """
 import sys
-from beaconwatch.cli.main import tune_imports
+from beaconwatch.cli.imports import tune_imports
 tune_imports()
 import beaconwatch.kafka.intake, beaconwatch.worker as worker
 from beaconwatch.config import Config

@@ -6,12 +6,12 @@ import io
 import pkgutil
 import signal
 import sys
-import traceback
 from typing import Annotated
 
 import typer
 
 from beaconwatch.cli import commands
+from beaconwatch.cli.imports import tune_imports
 from beaconwatch_engine.errors import InputError
 
 
@@ -49,20 +49,6 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"beaconwatch: {error}", file=sys.stderr)
         bad_path = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
         sys.exit(2 if isinstance(error, (InputError, *bad_path)) else 1)
-
-
-class _WithoutProbes:
-    """Libraries import these only to see if they are there, which takes most of a second: nothing here needs them."""
-
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        callers = (frame.f_code.co_name for frame, _ in traceback.walk_stack(sys._getframe()))
-        if name in ("pandas", "httpx._main", "pydantic.v1") or (name == "scipy.linalg" and "_check_blas" in callers):
-            raise ModuleNotFoundError(name, name=name)
-
-
-def tune_imports() -> None:
-    sys.meta_path.insert(0, _WithoutProbes())
-    gc.set_threshold(200_000)  # importing numba sets off hundreds of collections that find nothing
 
 
 def run() -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from beaconwatch.cli.main import tune_imports
+from beaconwatch.cli.imports import tune_imports
 from beaconwatch.config import Config
 from beaconwatch.records import Beacon
 from beaconwatch.terminal import note
