@@ -4,19 +4,22 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # On every core, and without the libraries' own tests, this takes a fraction of pip's time.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x '/(tests|plotly)/' .venv/lib engine stream || true
 
-.PHONY: demo test lint kafka chaos bench
+.PHONY: demo test lint prepared kafka chaos bench
 
 demo: .venv/installed
 	$(BIN)/beaconwatch demo $(ARGS)
 
-test: lint
-	$(BIN)/python -m devtools.prepare
+test: .venv/installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 lint prepared
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+prepared: .venv/installed-dev
+	$(BIN)/python -m devtools.prepare
 
 kafka: .venv/installed
 	$(BIN)/python -m devtools.kafka
