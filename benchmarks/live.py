@@ -22,7 +22,7 @@ from beaconwatch_engine.arrays import DAY
 from beaconwatch_engine.simulation import built_in
 from beaconwatch_engine.simulation.railway import Railway
 from benchmarks.bed import Bed, bed
-from benchmarks.harness import RAILWAY, Row, simulated
+from benchmarks.harness import RAILWAY, Row, seconds_of, simulated
 from devtools.worker import eventually
 
 BEACONS = 100_000
@@ -50,15 +50,13 @@ def _setup() -> tuple[object, ...]:
 
 
 def _drain(place: Bed, bodies: list[bytes], passages: int, workers: int) -> float:
-    """Passages a second, from a tenth of the backlog, when every worker has joined, to its end."""
+    """Passages a second, from just before the router's first fetch to the last commit."""
     place.start_afresh()
     Cluster(place.kafka, place.database.namespace, Config()).create_topics(None)
     asyncio.run(_send(place, bodies))
     running = [place.worker(*_setup()).start(wait=False) for _ in range(workers)]
-    first = eventually(lambda: (done := place.applied()) > passages / 10 and done)
-    started = time.perf_counter()
-    eventually(lambda: place.applied() == passages, 600)
-    speed = (passages - first) / (time.perf_counter() - started)
+    eventually(lambda: any("routing from round" in worker.output for worker in running))
+    speed = passages / seconds_of(lambda: eventually(lambda: place.applied() == passages, 600))
     assert all("assigned partitions" in worker.output and worker.stop() == 0 for worker in running)
     return speed
 
