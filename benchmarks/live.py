@@ -13,8 +13,6 @@ from pathlib import Path
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from beaconwatch.config import Config
-from beaconwatch.kafka.cluster import Cluster
 from beaconwatch.kafka.publish import packed
 from beaconwatch.records import Passages, format_time
 from beaconwatch.simulation.railway import SimulatedRailway, built_in_setting
@@ -23,7 +21,7 @@ from beaconwatch_engine.simulation import built_in
 from beaconwatch_engine.simulation.railway import Railway
 from benchmarks.bed import Bed, bed
 from benchmarks.harness import RAILWAY, Row, seconds_of, simulated
-from devtools.worker import eventually
+from devtools.worker import Worker, eventually
 
 BEACONS = 100_000
 QUIX = Path(__file__).parents[1] / ".cache" / "quix" / "bin" / "python"
@@ -39,9 +37,18 @@ def _singles(log: Passages) -> list[bytes]:
 
 
 async def _send(place: Bed, bodies: list[bytes]) -> None:
-    async with AIOKafkaProducer(bootstrap_servers=place.kafka, max_batch_size=2**19, linger_ms=20) as producer:
+    """In one transaction, so that the service finds the whole backlog at once, as this returns."""
+    options = {"max_batch_size": 2**19, "linger_ms": 20, "transaction_timeout_ms": 600_000}
+    producer = AIOKafkaProducer(bootstrap_servers=place.kafka, transactional_id=place.topic("feed"), **options)
+    async with producer, producer.transaction():
         for body in bodies:
             await producer.send(place.topic("passages"), body)
+
+
+def _settle(worker: Worker) -> None:
+    """Wait for the jobs that run at a first start, and for the dashboard's first survey."""
+    eventually(lambda: all(job["succeeded"] for job in worker.get("/v1/jobs")["jobs"] if job["name"] != "learning"))
+    worker.get("/ui/orders")
 
 
 def _setup() -> tuple[object, ...]:
@@ -50,12 +57,12 @@ def _setup() -> tuple[object, ...]:
 
 
 def _drain(place: Bed, bodies: list[bytes], passages: int, workers: int) -> float:
-    """Passages a second, from just before the router's first fetch to the last commit."""
+    """Passages a second, from when the backlog appears to the last commit. Every id in it is new to the router."""
     place.start_afresh()
-    Cluster(place.kafka, place.database.namespace, Config()).create_topics(None)
+    running = [place.worker(*_setup()).start() for _ in range(workers)]
+    for worker in running:
+        _settle(worker)
     asyncio.run(_send(place, bodies))
-    running = [place.worker(*_setup()).start(wait=False) for _ in range(workers)]
-    eventually(lambda: any("routing from round" in worker.output for worker in running))
     speed = passages / seconds_of(lambda: eventually(lambda: place.applied() == passages, 600))
     assert all("assigned partitions" in worker.output and worker.stop() == 0 for worker in running)
     return speed
@@ -97,7 +104,8 @@ def _latency(place: Bed, log: Passages) -> Row:
     place.start_afresh()
     worker, lead = place.worker(*_setup()).start(), 100_000
     asyncio.run(_send(place, list(packed(log[:lead], 5000))))
-    eventually(lambda: place.applied() == lead and not any(job["running"] for job in worker.get("/v1/jobs")["jobs"]))
+    eventually(lambda: place.applied() == lead)
+    _settle(worker)
     delays = np.array(asyncio.run(_delays(place, log[lead : lead + RATE * SECONDS]))) * 1000
     middle, tail = np.percentile(delays, [50, 99])
     return (

@@ -36,11 +36,12 @@ def read_ids(name: str, values: list[Any] | Spelling, ids: Ids, problems: dict[i
         codes = ids.find(values if isinstance(values, Spelling) else Spelling.of(values))
     except TypeError:
         codes = np.full(len(values), UNKNOWN, np.int32)
-    if rows := np.flatnonzero(codes == UNKNOWN).tolist():
+    if len(rows := np.flatnonzero(codes == UNKNOWN)):
+        new = values.only(rows).texts() if isinstance(values, Spelling) else [values[row] for row in rows.tolist()]
         causes: dict[int, str] = {}
-        codes[rows] = _read_new_ids(name, [values[row] for row in rows], ids, causes)
+        codes[rows] = _read_new_ids(name, new, ids, causes)
         for index, cause in causes.items():
-            problems.setdefault(rows[index], cause)
+            problems.setdefault(int(rows[index]), cause)
     return codes
 
 

@@ -50,8 +50,9 @@ class Spelling:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, row: int) -> str:
-        return self.data[self.starts[row] : self.ends[row]].tobytes().decode(errors="replace")
+    def texts(self) -> list[str]:
+        data = self.data.tobytes()
+        return [data[start:end].decode() for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
 
     def only(self, rows: Times) -> "Spelling":
         return Spelling(self.data, self.starts[rows], self.ends[rows])

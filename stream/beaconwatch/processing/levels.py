@@ -21,8 +21,9 @@ class Levels:
         self._bands = np.log(TRAFFIC_BANDS)
         self._thresholds = _thresholds(settings.model, settings.costs, settings.policy)
         self.lowest = min(self._thresholds)
+        self.open_above = lru_cache(4096)(self._open_above)  # a register has few different traffics
 
-    def open_above(self, trains_per_day: float) -> float:
+    def _open_above(self, trains_per_day: float) -> float:
         return float(np.interp(math.log(trains_per_day), self._bands, self._thresholds))
 
     def withdraw_below(self, trains_per_day: float) -> float:

@@ -25,8 +25,8 @@ class Translation:
             self._values = np.concatenate([self._values, np.full(more, _NOT_YET, np.int32)])
         values = self._values.take(codes)
         if values.min(initial=0) == _NOT_YET:
-            fresh = list(dict.fromkeys(codes[values == _NOT_YET].tolist()))
-            self._values[fresh] = [self._look_up(names[code]) for code in fresh]
+            fresh = np.flatnonzero(np.bincount(codes[values == _NOT_YET]))
+            self._values[fresh] = [self._look_up(names[code]) for code in fresh.tolist()]
             values = self._values.take(codes)
         return values
 
