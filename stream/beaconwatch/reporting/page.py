@@ -13,6 +13,7 @@ from beaconwatch.reporting.wording import say, show
 # Whatever the page holds, it can reach nothing outside itself.
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 NUMERIC = re.compile(r"[-+−–<>≥≤~×€$£]?\s*([\d.,\s]+(e[-+]?\d+)?\s*\S{0,5})?")
+WITH_INTERVAL = re.compile(r"([-+\d.,%]+) (\([-+\d.,%]+ to [-+\d.,%]+\))")
 LONGEST_DATA_TABLE = 400
 DRAW = """
 for (const box of document.querySelectorAll(".chart")) {
@@ -103,11 +104,18 @@ def _table(columns: Sequence[str], rows: Sequence[Sequence[object]], language: L
     sides = [' class="number"' if all(map(NUMERIC.fullmatch, column)) else "" for column in zip(*cells, strict=True)]
 
     def line(name: str, texts: Sequence[str]) -> str:
-        return f"<tr>{''.join(_tag(name, text, side) for text, side in zip(texts, sides, strict=True))}</tr>"
+        return f"<tr>{''.join(_cell(name, text, side) for text, side in zip(texts, sides, strict=True))}</tr>"
 
     body = "\n".join(line("td", row) for row in cells)
     table = f"<table><thead>{line('th', columns)}</thead><tbody>{body}</tbody></table>"
     return f'<div class="scroll" tabindex="0">{table}</div>'
+
+
+def _cell(name: str, text: str, attributes: str) -> str:
+    """An interval goes under its estimate, so that a row of estimates can be read across."""
+    if parts := WITH_INTERVAL.fullmatch(text):
+        return f"<{name}{attributes}>{escape(parts[1])} {_tag('small', parts[2])}</{name}>"
+    return _tag(name, text, attributes)
 
 
 def _pairs(pairs: Iterable[tuple[str, object]], kind: str, language: Language) -> str:

@@ -1,6 +1,7 @@
 """State and an area log as the first release wrote them. If this fails, write a migration; do not remake the files."""
 
 import msgspec
+import pytest
 
 from beaconwatch.parsing.ids import KnownIds
 from beaconwatch.processing.rounds import decode_round
@@ -27,7 +28,8 @@ def statuses(by_asset):
     return {asset: [change.status for change in changes] for asset, changes in by_asset.items()}
 
 
-def test_format_1_is_restored_and_carries_on(cli, redis_url, namespace, open_service):
+@pytest.mark.parametrize("log_format", [1, 2])
+def test_format_1_is_restored_and_carries_on(log_format, cli, redis_url, namespace, open_service):
     header = cli("restore", FOLDER / "state.backup", "--redis", redis_url, "--namespace", namespace, "--json").json
     assert header["state_format"] == 1
     database = Database(redis_url, namespace)
@@ -40,9 +42,10 @@ def test_format_1_is_restored_and_carries_on(cli, redis_url, namespace, open_ser
     assert [len(Queue(database, "desk").due(2**50, 9)), Queue(database, "desk").standing().waiting] == [3, 4]
 
     duplicates = 0
-    for shares in msgspec.msgpack.decode((FOLDER / "rounds.msgpack").read_bytes()):
+    for shares in msgspec.msgpack.decode((FOLDER / f"rounds-{log_format}.msgpack").read_bytes()):
         commit = Commit(database)
         for shard, data in zip(shards, shares, strict=True):
+            assert data[0] == log_format
             duplicates += shard.apply([decode_round(data, KnownIds())], 0, commit).duplicates
         commit.send()
     StoredFleet(database).catch_up()

@@ -10,7 +10,7 @@ import msgspec
 
 from beaconwatch.config import Config, Policy
 from beaconwatch.processing.events import Mute, OrderAction, Tick
-from beaconwatch.processing.rounds import encode_round
+from beaconwatch.processing.rounds import FORMAT, encode_round
 from beaconwatch.records import Beacon, Reject
 from beaconwatch.service.commands import Refused
 from beaconwatch.service.direct import DirectIntake
@@ -53,7 +53,7 @@ def main():
             [passages(traffic(START + 9 * HOUR, 40, {"B9"})), Tick(START + 3 * DAY)],
         ]
         rounds = [list(map(encode_round, router.route(inputs))) for inputs in later]
-        (FOLDER / "rounds.msgpack").write_bytes(msgspec.msgpack.encode(rounds))
+        (FOLDER / f"rounds-{FORMAT}.msgpack").write_bytes(msgspec.msgpack.encode(rounds))
 
 
 if __name__ == "__main__":
